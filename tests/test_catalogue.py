@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 import sympy
-from particle import PDGID, Particle, ParticleNotFound
+from particle import PDGID, Parity, Particle, ParticleNotFound
 
 import flavorsum as fs
 from flavorsum.hadrons import catalogue
@@ -40,13 +40,14 @@ def test_particles_match_their_monte_carlo_ids(particle):
         assert 3 * pdgid.charge == sum(net(particle, q) * charge for q, charge in CHARGE.items())
         assert sympy.Rational(particle.spin) == pdgid.J
     if particle.quarks:
-        digits = str(abs(particle.id))[:-1]
+        digits = str(abs(particle.id) % 10_000)[:-1]
         assert Counter(particle.quarks.lower()) == Counter("duscb"[int(digit) - 1] for digit in digits)
         try:
             listed = Particle.from_pdgid(particle.id)
         except ParticleNotFound:
             return
         assert particle.name == "phi" or sorted(listed.quarks) == sorted(particle.quarks)
+        assert listed.P in (particle.parity, Parity.u)
 
 
 def test_masses_are_those_of_the_particle_package():

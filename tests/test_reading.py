@@ -38,6 +38,9 @@ SPELLINGS = {
     "eta'": ["η′", "eta'(958)", r"\eta^\prime", "etaprime"],
     "K*0": ["K*(892)0", "K^{*0}"],
     "J/psi": ["J/ψ", "J/psi(1S)", r"J/\psi"],
+    "psi(2S)": ["ψ(2S)", "psi'", "psi(3686)"],
+    "chi_c0": ["χ_c0", "chi_c0(1P)", r"\chi_{c0}"],
+    "Upsilon(4S)": [r"\Upsilon(4S)"],
     "omega": ["ω"],
     "Omega-": ["Ω⁻"],
     "nu_e": ["ν_e", "nu(e)"],
@@ -59,7 +62,22 @@ def test_the_names_of_the_particle_package():
 
 
 @pytest.mark.parametrize(
-    "name", ["P+", "pi", "Sigma", "K+bar", "Ds", "Xi_c", "anti-anti-K0", "pi++", "Pi+", "D*", "K_0^*", "D*_0"]
+    "name",
+    [
+        "P+",
+        "pi",
+        "Sigma",
+        "K+bar",
+        "Ds",
+        "Xi_c",
+        "anti-anti-K0",
+        "pi++",
+        "Pi+",
+        "D*",
+        "K_0^*",
+        "D*_0",
+        "chi_c",
+    ],
 )
 def test_nothing_is_guessed(name):
     assert find_particle(name) is None

@@ -28,11 +28,11 @@ def spelling(name: str) -> Key:
     text, bars = _BAR.subn("", text)
     scalar = "_0" in text and "*" in text  # the subscript of K_0^* is a spin, not a charge
 
-    text = re.sub(r"\(([a-zA-Z]{1,3})\)", r"\1", text).replace("_", "")
+    text = re.sub(r"\(([a-zA-Z]{1,3}|c[012])\)", r"\1", text).replace("_", "")
     for label, stem in data_file("particles")["resonances"].items():
         text = text.replace(label, stem)
-    charge = _CHARGE.search(text)
-    text = _CHARGE.sub("", text, count=1)
+    charge = None if text == "chic0" else _CHARGE.search(text)  # that 0 is a spin
+    text = text[: charge.start()] + text[charge.end() :] if charge else text
     marks = "'" * text.count("'") + "*" * text.count("*") + "?" * (bars > 1 or scalar)
     return re.sub(r"['*]", "", text) + marks, charge[0] if charge else "", bars == 1
 
@@ -76,9 +76,15 @@ def _families(symmetry: str) -> dict[Key, Entry]:
     return {spelling(e.name): e for e in entries(symmetry) if len(e.particles) > 1 and e.name[0] != "["}
 
 
-def unknown_name(name: str, symmetry: str) -> FlavorsumError:
+def mixed_kaon(name: str) -> str | None:
+    """K_S or K_L, if the name is one of theirs."""
     stem, charge, _ = spelling(name)
-    if _MIXED_KAON.fullmatch(stem + charge):
+    found = _MIXED_KAON.fullmatch(stem + charge)
+    return f"K_{found[1][0].upper()}" if found else None
+
+
+def unknown_name(name: str, symmetry: str) -> FlavorsumError:
+    if mixed_kaon(name):
         return FlavorsumError(
             f"{quoted(name)} is a mixture of K0 and K0bar, which have different m and different CKM "
             "factors. Their amplitudes interfere, so its rate is not half of either. Write K0 or K0bar."

@@ -58,9 +58,9 @@ class Particle:
     name: str
     id: int
     mass: float | None
-
     family: str
     spin: str
+    parity: int
     content: str
     antiparticle: str
     is_weak: bool
@@ -89,26 +89,35 @@ def data_file(name: str) -> dict[str, Any]:
 @cache
 def particles() -> dict[str, Particle]:
     """Every particle and antiparticle, by name."""
-    data, table = data_file("particles"), {}
-    for family, entries in data["families"].items():
-        for name, entry in entries.items():
-            if name != "spin":
-                number, mass, content, anti = (*entry, name)[:4]
-                one = table[name] = Particle(
-                    name,
-                    number,
-                    None if math.isnan(mass) else mass,
-                    family,
-                    entries["spin"],
-                    content,
-                    anti,
-                    name in data["weak"],
-                )
-                if anti != name:
-                    table[anti] = replace(
-                        one, name=anti, id=-number, content=content.swapcase(), antiparticle=name
-                    )
+    table = {}
+    for family, entries in data_file("particles")["families"].items():
+        for name in (name for name in entries if name != "JP"):
+            particle = table[name] = _listed_particle(name, family)
+            if particle.antiparticle != name:
+                table[particle.antiparticle] = _antiparticle(particle)
     return table
+
+
+def _listed_particle(name: str, family: str) -> Particle:
+    data = data_file("particles")
+    number, mass, content, *conjugate = data["families"][family][name]
+    anti = conjugate[0] if conjugate else name
+    spin_parity = data["JP"].get(name, data["families"][family]["JP"])
+    spin, parity = spin_parity[:-1], 1 if spin_parity.endswith("+") else -1
+    known_mass = None if math.isnan(mass) else mass
+    return Particle(name, number, known_mass, family, spin, parity, content, anti, name in data["weak"])
+
+
+def _antiparticle(particle: Particle) -> Particle:
+    is_fermion = "/" in particle.spin
+    return replace(
+        particle,
+        name=particle.antiparticle,
+        id=-particle.id,
+        parity=-particle.parity if is_fermion else particle.parity,
+        content=particle.content.swapcase(),
+        antiparticle=particle.name,
+    )
 
 
 def is_closed(initial: Iterable[str], final: Iterable[str]) -> bool:

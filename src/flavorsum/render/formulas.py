@@ -28,8 +28,9 @@ Signed = tuple[bool, Math]
 _LETTER = rf"{'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z{''.join(GREEK.values())}]"
 _PARTICLE = re.compile(
     rf"(?P<base>J/psi|J/ψ|{_LETTER})(?P<bar1>bar|\u0304)?"
-    r"(?:_(?P<sub>mu|tau|cc|[a-z0-9])|(?<=[DB])(?P<flavor>[sdcq])|(?<=eta)(?P<rep>[18]))?(?P<bar2>bar)?"
+    r"(?:_(?P<sub>mu|tau|cc|(?<=chi_)c[012]|[A-Za-z0-9])|(?<=[DB])(?P<flavor>[sdcq])|(?<=eta)(?P<rep>[18]))?(?P<bar2>bar)?"
     r"(?P<marks>['′*]{0,2})(?P<charge>\+\+|--|[-+0])?(?P<bar3>bar)?(?P<nonet>\(9\))?"
+    r"(?P<level>\((?:[1-4]S|3770)\))?"
 )
 
 
@@ -51,13 +52,16 @@ def typeset_name(name: str) -> Math:
     base = row(Variable("J"), Operator("/", True), Variable("ψ")) if "/" in name else letter(found["base"])
     below = found["sub"] or found["flavor"] or found["rep"] or (found["nonet"] and "9")
     above = (found["marks"] + (found["charge"] or "")).translate(str.maketrans("'*-", "′∗−"))
-    return Script(
+    written = Script(
         Bar(base) if found["bar1"] or found["bar2"] or found["bar3"] else base,
-        (Number(below) if below.isdigit() else row(*map(letter, [below] if below in GREEK else below)))
-        if below
-        else None,
+        row(*map(_character, [below] if below in GREEK else below)) if below else None,
         row(*(Number(c) if c == "0" else Operator(c, True) for c in above)) if above else None,
     )
+    return row(written, Fence(row(*map(_character, found["level"][1:-1])))) if found["level"] else written
+
+
+def _character(text: str) -> Math:
+    return Number(text) if text.isdigit() else letter(text)
 
 
 def symbol(name: str) -> Math:

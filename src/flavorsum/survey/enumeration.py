@@ -10,7 +10,7 @@ from flavorsum.hadrons.catalogue import ETA_BASIS, Entry
 from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.names import entry_named
 from flavorsum.hadrons.operators import operators
-from flavorsum.hadrons.particles import particles
+from flavorsum.hadrons.particles import Particle, particles
 
 Charges = tuple[int, ...]
 
@@ -33,15 +33,22 @@ def initial_entries(names: Sequence[str] | None, symmetry: str) -> list[Entry]:
 
 
 def final_entries(families: Sequence[str] | None, symmetry: str) -> list[Entry]:
-    """By default all hadrons. η and η′ stand in for η8 and η1, which cannot be measured."""
+    """By default all hadrons, with J/ψ for all quarkonia, whose rules are the same.
+
+    η and η′ stand in for η8 and η1, which cannot be measured.
+    """
     known = dict.fromkeys(particle.family for particle in particles().values())
     wanted = [choice("family", family, known) for family in families] if families else None
     return [
         entry
         for entry in catalogue.entries(symmetry)
         if not entry.has(ETA_BASIS)
-        and (entry.particles[0].family in wanted if wanted else entry.particles[0].is_hadron)
+        and (entry.particles[0].family in wanted if wanted else _is_default(entry.particles[0]))
     ]
+
+
+def _is_default(particle: Particle) -> bool:
+    return particle.is_hadron and (particle.name == "J/psi" or not particle.family.endswith("onium"))
 
 
 def _masses(entry: Entry) -> list[float]:
