@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -5,6 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import sympy
+
+import flavorsum as fs
+from flavorsum.analysis.inputs import Inputs
+from flavorsum.analysis.modes import listed_fractions
+from flavorsum.hadrons.final_states import as_listed
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
@@ -47,3 +53,23 @@ def same_rule(found, expected):
 
 def has_rule(result, rules, expected):
     return any(same_rule(named(result, rule), expected) for rule in rules)
+
+
+def listed(process):
+    """What the PDG has for one channel."""
+    parent, _, *products = process.split()
+    parent, state = as_listed(parent, products)
+    return listed_fractions(parent)[frozenset([state])]
+
+
+def fraction(process):
+    return Inputs().estimate(listed(process))
+
+
+def data_of(result):
+    return json.loads(result.render("json"))
+
+
+def compare_with(tmp_path, content, system="D0 -> K- pi+", name="mine.csv", **options):
+    (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return fs.compare(system, data=path, **options)

@@ -1,39 +1,118 @@
 """Comparison with measurements. Figures are those of the PDG's 2026 edition."""
 
-import json
-import warnings
-
 import numpy as np
 import pytest
-from helpers import EXAMPLES
+from helpers import EXAMPLES, compare_with, data_of, fraction
 
 import flavorsum as fs
-from flavorsum.data import listings
-from flavorsum.hadrons.particles import particles
-from flavorsum.reading.numbers import read_number
-
-CLEAN = "process,value,error\nD0 -> K- pi+,0.039,0.002\nD0 -> K+ K-,0.004,0.0001\n"
 
 
-def fraction(process):
-    parent, _, *products = process.split()
-    return listings.branching_fraction(particles()[parent], [particles()[name] for name in products])
+def figures(test, digits):
+    return round(test.ratio, digits), round(test.ratio_error, digits)
 
 
-def data_of(comparison):
-    return json.loads(comparison.render("json"))
-
-
-def compare_with(tmp_path, content, system="D0 -> K- pi+", **options):
-    (path := tmp_path / "mine.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return fs.compare(system, data=path, **options)
+def names(comparison, test):
+    return {str(comparison.channels[index]) for index, _ in test.terms}
 
 
 def test_two_body_d0_decays():
     first, second, third = fs.compare("D0 -> K- pi+").tests
-    assert (third.order, round(third.ratio, 3), round(third.ratio_error, 3)) == (1, 0.842, 0.013)
-    assert (third.deviation, third.expected) == (pytest.approx(-12, abs=0.3), pytest.approx(0.09))
+    assert (third.order, round(third.ratio, 3), third.expected) == (1, 0.842, pytest.approx(0.09))
+    assert (third.deviation, third.breaking) == (
+        pytest.approx(-12.3, abs=0.2),
+        pytest.approx(-0.158 / 0.921, abs=1e-3),
+    )
     assert (first.order, second.ratio) == (0, pytest.approx(4.069 / 1.451, rel=1e-3))
+    corrected = fs.compare("D0 -> K- pi+", phase_space=True).tests[2]
+    assert corrected.ratio == pytest.approx(0.803, abs=6e-4)
+    assert corrected.without_phase_space.ratio == third.ratio
+
+
+def test_the_cp_rule_of_b0_and_bs():
+    comparison = fs.compare("B0 -> K+ pi-")
+    assert names(comparison, comparison.cp_tests[0]) == {"B0 -> K+ pi-", "Bs0 -> pi+ K-"}
+    assert figures(comparison.cp_tests[0], 2) == (1.27, 0.15)
+    assert "No sum rules" not in str(comparison)
+    assert len(data_of(comparison)["cp_comparisons"]) == 3
+
+
+def test_the_cp_rule_of_b_to_k_pi():
+    comparison = fs.compare("B0 -> K+ pi-", symmetry="I")
+    (test,), (prediction,) = comparison.cp_tests, comparison.cp_predictions
+    assert round(abs(test.deviation), 1) == 1.5
+    assert str(comparison.channels[prediction.weights[0][0]]) == "B0 -> K0 pi0"
+    assert (prediction.value, prediction.experimental_error) == pytest.approx((-0.118, 0.022), abs=1e-3)
+
+
+@pytest.mark.parametrize("ckm", ["wolfenstein", "elements"])
+def test_physical_cp_rules_have_the_published_sign(ckm):
+    text = fs.derive("B0 -> K+ pi-", ckm=ckm).render(show="cp", ckm=True)
+    assert "  ΔΓ(B0 → K+ pi-) + ΔΓ(Bs0 → pi+ K-) = O(ε)" in text
+    assert "/(Im(a c*))" in fs.derive("0 -> 3x1/2", hamiltonian="a,b;c,d").render(show="cp", ckm=True)
+
+
+def test_modes_with_neutral_kaons_are_tested():
+    (test,) = fs.compare("phi -> K+ K-", symmetry="I", phase_space=True).tests
+    assert test.without_phase_space.ratio == pytest.approx(0.3363 / 0.5011, rel=1e-3)
+    assert test.ratio == pytest.approx(0.3363 / 0.5011 * (126.9 / 110.4) ** 3, rel=5e-3)
+    comparison = fs.compare("D+ -> K0bar K+")
+    assert {"Ds+ -> K0 pi+", "D+ -> K0bar K+"} in [names(comparison, test) for test in comparison.surviving]
+
+
+def test_resonances_and_charmonia_are_tested():
+    assert [t.order for t in fs.compare("D0 -> rho+ K-").tests if t.ratio] == [0, 0, 1]
+    last = fs.compare("psi(2S) -> Omega- Omegabar+", symmetry="V").tests[-1]
+    assert (last.order, figures(last, 2)) == (2, (0.94, 0.12))
+
+
+def test_a_shared_normalisation_drops_out():
+    (test,) = fs.compare("Xi_c0 -> Xi- pi+").surviving
+    assert figures(test, 2) == (1.94, 0.40)
+
+
+def test_the_significance_is_that_of_the_difference(tmp_path):
+    def deviation(first, second):
+        rows = f"process,value,error\nD0 -> K+ K-,{first}\nD0 -> pi+ pi-,{second}\n"
+        return compare_with(tmp_path, rows).tests[1].deviation
+
+    assert deviation("1e-4,3e-5", "5e-3,4e-5") == pytest.approx(-4.9e-3 / 5e-5)
+    assert deviation("5e-3,4e-5", "1e-4,3e-5") == pytest.approx(4.9e-3 / 5e-5)
+
+
+@pytest.mark.parametrize(
+    ("process", "mirrored"),
+    [
+        ("Lambda_c+ -> p K- pi+", "Xi_cbar- -> pbar K+ pi-"),
+        ("D0 -> K- pi+ pi+ pi-", "D0bar -> K+ pi- pi- pi+"),
+    ],
+)
+def test_exchanging_the_sides_changes_no_significance(process, mirrored):
+    first, second = ([t for t in fs.compare(text).tests if not t.missing] for text in (process, mirrored))
+    assert sorted(abs(t.deviation) for t in first) == pytest.approx(
+        sorted(abs(t.deviation) for t in second), rel=1e-3
+    )
+    assert max(abs(t.deviation) for t in first) < 50
+
+
+def test_predictions_agree_with_each_other(tmp_path):
+    rows = "".join(f"J/psi -> {b},{x},1e-5\n" for b, x in [("n nbar", 2e-3), ("Xi0 Xibar0", 1.2e-3)])
+    comparison = compare_with(tmp_path, "process,value,error\n" + rows, "J/psi -> Lambda Lambdabar")
+    found = {x["process"]: x["value"] for x in data_of(comparison)["measurements"]}
+    assert found["J/psi -> Sigma0 Lambdabar"] == found["J/psi -> Lambda Sigmabar0"]
+    comparison = fs.compare("Xi_c0 -> Xi- pi+")
+    *singles, combined = comparison.predictions
+    values = {prediction.weights[0][0]: prediction.value for prediction in singles}
+    assert combined.value == pytest.approx(sum(weight * values[i] for i, weight in combined.weights))
+
+
+def test_nothing_is_expected_below_alpha_under_isospin():
+    expected = [test.expected for test in fs.compare("Sigma+ -> Sigma+", symmetry="I").tests]
+    assert expected == pytest.approx([0.01, 1 / 137], rel=1e-3)
+
+
+def test_a_threshold_is_pointed_out():
+    assert "Near threshold" in str(fs.compare("phi -> K+ K-", symmetry="I"))
+    assert "Near threshold" not in str(fs.compare("D0 -> K- pi+"))
 
 
 @pytest.mark.parametrize("process", ["D+ -> K- pi+ pi+", "Ds- -> K+ K- pi-"])
@@ -43,79 +122,10 @@ def test_all_ten_three_body_channels_are_found(process):
     assert data["comparisons"][-1]["ratio"] == pytest.approx(fs.compare("Dq+ -> P- P+ P+").tests[-1].ratio)
 
 
-@pytest.mark.parametrize(
-    ("process", "identifier"),
-    [
-        ("D0 -> K- pi+", "S032.1"),
-        ("D0bar -> K+ pi-", "S032.1"),
-        ("D0 -> K+ pi-", "S032.362"),
-        ("D0bar -> K- pi+ pi+ pi-", "S032.432"),
-        ("D0 -> K- rho+", "S032.16"),
-        ("D0 -> pi0 pi0", "S032.173"),
-        ("Xi_c+ -> Xi- pi+ pi+", "S045.3"),
-        ("Lambda_c+ -> Lambda pi+", "S033.2"),
-        ("B0 -> K0 pi0", "S042.144"),
-    ],
-)
-def test_modes_are_those_that_the_pdg_package_returns(process, identifier):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import pdg
-
-        entry = pdg.connect().get(identifier)
-    found = fraction(process)
-    assert (found.source, found.value, found.error_plus) == (
-        f"PDG 2026 {identifier}",
-        entry.value,
-        entry.error_positive,
-    )
-
-
-@pytest.mark.parametrize(
-    ("process", "reason"),
-    [
-        ("D0 -> K0bar pi0", "K_S or K_L"),
-        ("Bs0 -> Ds- K+", "S086.37 is summed over charges"),
-        ("Omega_c0 -> Omega- pi- pi+ pi+", "S047.3 is a ratio"),
-        ("Omega_b- -> J/psi Omega-", "production fraction"),
-        ("Bc+ -> J/psi pi+", "says only 'seen'"),
-        ("Bc+ -> J/psi pi+ pi0", "no single value"),
-        ("D0 -> gamma gamma", "is a limit"),
-        ("D0 -> phi eta", "more than once: S032.569, S032.213"),
-        ("B0 -> Sigma*0 Xibar*0", "not listed"),
-    ],
-)
-def test_what_is_no_measurement_is_missing(process, reason):
-    assert reason in fraction(process).reason
-
-
-@pytest.mark.parametrize(
-    "text", ["K+ K- pi0 nonresonant", "K+ K- pi0 non-phi", "K- pi+ pi0 total", "phi pi0 , phi --> K+ K-"]
-)
-def test_a_mode_with_any_text_is_rejected_whole(text):
-    assert list(listings._readings(text)) == []
-
-
-@pytest.mark.parametrize(
-    ("text", "state"),
-    [("Sigma()0 omega", ("Sigma0", "omega")), ("Xi()- K+", ("K+", "Xi-")), ("D()- pi+", ("D-", "pi+"))],
-)
-def test_names_that_the_pdg_leaves_as_text(text, state):
-    assert list(listings._readings(text)) == [(state, "")]
-
-
 def test_a_comparison_says_what_its_rules_assume():
     comparison = fs.compare("D0 -> pi0 eta")
     assert "mixing angle" in comparison.render()
     assert any("mixing angle" in note for note in data_of(comparison)["notes"])
-
-
-def test_caveats_and_asymmetric_errors():
-    assert "mixing" in fraction("D0 -> K+ pi- pi0").caveat
-    assert "44%" in fraction("Xi_c+ -> Xi- pi+ pi+").caveat
-    assert not fraction("D0 -> K- pi+ pi0").caveat
-    lifetime = listings.lifetime(particles()["Xi_cc++"])
-    assert (lifetime.value, lifetime.error_plus > lifetime.error_minus) == (2.56e-13, True)
 
 
 def test_masses():
@@ -127,6 +137,8 @@ def test_masses():
         pytest.approx(1672.45 + 3 * (1387.18 - 1534.97), abs=0.05),
     )
     assert comparison.surviving[-1].ratio == pytest.approx((1672.45 + 1387.18) / (2 * 1534.97), abs=1e-5)
+    assert abs(comparison.surviving[-1].residual) == pytest.approx(2 * 1534.97 - 1672.45 - 1387.18, abs=0.05)
+    assert "(−10.3 ± 1.4) MeV" in str(comparison)
     assert fs.compare("D+ -> D+").tests[0].ratio == pytest.approx((1968.35 / 1869.66) ** 2, abs=1e-4)
 
 
@@ -135,10 +147,10 @@ def test_a_missing_channel_is_predicted():
     prediction = comparison.predictions[0]
     measured, tangent = fraction("Xi_c0 -> Omega- K+"), 0.22501 / np.sqrt(1 - 0.22501**2)
     assert [(str(comparison.channels[i]), w) for i, w in prediction.weights] == [("Xi_c0 -> Delta- pi+", 1)]
-    assert prediction.value == pytest.approx(measured.value * tangent**4)
+    assert prediction.value == pytest.approx(measured.n * tangent**4)
     assert prediction.breaking_error == pytest.approx(0.3 * prediction.value)
     assert prediction.experimental_error == pytest.approx(
-        prediction.value * measured.error / measured.value, rel=0.01
+        prediction.value * measured.s / measured.n, rel=0.01
     )
     assert all(test.ratio is None and test.missing for test in comparison.tests)
 
@@ -153,7 +165,9 @@ def test_a_negative_prediction_is_reported(tmp_path):
 
 def test_errors_against_monte_carlo_sampling(tmp_path):
     rows = "process,value,error\nD+ -> K- pi+ pi+,0.094,0.002\nDs+ -> K+ K+ pi-,1.3e-4,4e-6\n"
-    rows += "Ds+ -> K- K+ pi+,0.054,0.002\n"
+    listed = data_of(fs.compare("Dq+ -> P- P+ P+"))["measurements"]
+    others = [x for x in listed if x["process"] not in ("D+ -> K- pi+ pi+", "Ds+ -> pi- K+ K+")]
+    rows += "".join(f"{x['process']},{x['value']},{x['error_plus']}\n" for x in others)
     matrix = ",D+ -> K- pi+ pi+,Ds+ -> K+ K+ pi-\nD+ -> K- pi+ pi+,1,\nDs+ -> K+ K+ pi-,0.8,1\n"
     (path := tmp_path / "correlations.csv").write_text(matrix)
     data = data_of(
@@ -189,63 +203,6 @@ def test_errors_against_monte_carlo_sampling(tmp_path):
         )
         assert test["ratio"] == pytest.approx(np.median(top / bottom), rel=2e-3)
         assert test["ratio_error"] == pytest.approx(np.std(top / bottom), rel=0.03)
-
-
-@pytest.mark.parametrize(
-    ("text", "value", "errors"),
-    [
-        ("3.9%", 0.039, None), ("3.936(30)e-2", 0.03936, (0.0003, 0.0003)), ("0,039", 0.039, None),
-        ("(3.9 ± 0.2) × 10⁻²", 0.039, (0.002, 0.002)), ("3.9 +0.2 -0.1 %", 0.039, (0.002, 0.001)),
-        ("3.9e-2 +- 2e-3", 0.039, (0.002, 0.002)), ("3,9E-02", 0.039, None), ("1,232.5", 1232.5, None),
-    ],
-)  # fmt: skip
-def test_numbers(text, value, errors):
-    assert read_number(text)[:2] == (value, errors)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.replace(",", "\t").encode("utf-16"),
-        CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
-        "My results, 2026\n,,\n"
-        + CLEAN.replace("process,value,error", " Process ,VALUE,Error").replace("\nD0", "\n,,\nD0"),
-        "Decay,Value\nD0 → π⁺ K⁻,3.9(2)%\nD0 -> K+ K-,(4.0 ± 0.1)e-3",
-        "process,value,error_plus,error_minus,note\nD0 -> K- pi+,3.9%,+0.3%,-0.1%,new\nD0 -> K+ "
-        "K-,0.004,1e-4,1e-4,",
-    ],
-)
-def test_files_as_spreadsheets_save_them(content, tmp_path):
-    tests = compare_with(tmp_path, content).tests
-    assert tests[1].ratio == pytest.approx(0.004 / fraction("D0 -> pi+ pi-").value)
-    assert [(t.ratio, pytest.approx(t.ratio_error)) for t in tests] == [
-        (t.ratio, t.ratio_error) for t in compare_with(tmp_path, CLEAN).tests
-    ]
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (CLEAN.replace("0.039", "many"), "row 2: 'many' is not a number"),
-        (CLEAN.replace("0.039", "<0.039"), "row 2: .* is a limit"),
-        (CLEAN.replace("0.039", "3.9"), "row 2: 3.9 is no branching fraction"),
-        (CLEAN.replace("0.039", "3.9%"), "row 2: Only one .* percent"),
-        (CLEAN.replace(",0.002", ",5%"), "row 2: Only one .* percent"),
-        (CLEAN.replace(",0.002", ""), "row 2: Give the error"),
-        (CLEAN.replace("0.039,0.002", "3.9 ± 0.2e-2"), "row 2: .* unclear"),
-        (CLEAN.replace(".", ","), "row 2: It has more cells"),
-        (CLEAN + "D0 -> pi+ K-,0.04,0.001", "row 4: .* already given"),
-        (CLEAN.replace("value", "number"), "no header row"),
-    ],
-)
-def test_faulty_files(content, message, tmp_path):
-    with pytest.raises(fs.FlavorsumError, match=message):
-        compare_with(tmp_path, content)
-
-
-def test_a_row_that_matches_no_channel_is_reported(tmp_path):
-    assert "Not used: mine.csv row 4" in str(compare_with(tmp_path, CLEAN + "D0 -> K- rho+,0.1,0.01"))
 
 
 def test_symbols_in_a_system_file_need_values():

@@ -7,7 +7,9 @@ from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from flavorsum.data.comparison import Analysis, Prediction, RuleTest
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.analysis.predictions import Prediction
+from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
@@ -18,7 +20,7 @@ from flavorsum.model.system import System
 from flavorsum.reading.measurements import read_measurements, read_parameters
 from flavorsum.reading.relation import read_relation
 from flavorsum.reading.system import Options, SystemLike, read_system
-from flavorsum.render import comparison, notes, output, plots, result
+from flavorsum.render import comparison, comparison_json, comparison_plot, notes, output, plots, result
 from flavorsum.render.display import Display
 from flavorsum.render.document import Document
 from flavorsum.render.json import stream
@@ -153,17 +155,30 @@ class Comparison(Displayed, _Frozen):
 
     @property
     def tests(self) -> tuple[RuleTest, ...]:
-        """One for each rule of the system."""
-        return tuple(self._analysis.tests)
+        """One for each rate rule, or each mass rule, of the system."""
+        return tuple(self._analysis.main.tests)
 
     @property
     def surviving(self) -> tuple[RuleTest, ...]:
-        """If channels are missing, one for each rule that needs none of them."""
-        return tuple(self._analysis.surviving)
+        """If channels are missing, one for each rule that the measurements test all the same."""
+        return tuple(self._analysis.main.surviving)
 
     @property
     def predictions(self) -> tuple[Prediction, ...]:
-        return tuple(self._analysis.predictions)
+        return tuple(self._analysis.main.predictions)
+
+    @property
+    def cp_tests(self) -> tuple[RuleTest, ...]:
+        """The same three for the CP rules. They are empty unless the Hamiltonian has two weak phases."""
+        return tuple(self._analysis.cp.tests) if self._analysis.cp else ()
+
+    @property
+    def cp_surviving(self) -> tuple[RuleTest, ...]:
+        return tuple(self._analysis.cp.surviving) if self._analysis.cp else ()
+
+    @property
+    def cp_predictions(self) -> tuple[Prediction, ...]:
+        return tuple(self._analysis.cp.predictions) if self._analysis.cp else ()
 
     @property
     def unmatched_rows(self) -> tuple[str, ...]:
@@ -175,7 +190,7 @@ class Comparison(Displayed, _Frozen):
     ) -> str:
         """As "text", "latex" (a fragment, or a `whole` document), "html" or "json"."""
         if choice("format", format, DOCUMENT_FORMATS) == "json":
-            return "".join(stream(comparison.comparison_data(self._analysis)))
+            return "".join(stream(comparison_json.comparison_data(self._analysis)))
         display = Display(width=width, ascii=ascii)
         return output.write_document(self._document(display), format, display, whole)
 
@@ -183,8 +198,8 @@ class Comparison(Displayed, _Frozen):
         output.save(path, [self.render(output.format_of(format, path, DOCUMENT_FORMATS), whole=True)])
 
     def plot(self) -> Figure:
-        """The ratios with their errors, against the expected bands."""
-        return plots.ratio_plot(self._analysis)
+        """Each test with its error, against the expected breaking."""
+        return comparison_plot.tests_plot(self._analysis)
 
     def _document(self, display: Display) -> Document:
         return comparison.comparison_document(self._analysis)
@@ -249,16 +264,18 @@ def compare(
     parameters: Mapping[str, float | str | Sequence[float]] | None = None,
     epsilon: float | None = None,
     progress: Progress | None = None,
+    phase_space: bool = False,
     **options: Any,
 ) -> Comparison:
-    """Test the integrated rate rules, or the mass rules, against the PDG's measurements.
+    """Test the integrated rate rules and CP rules, or the mass rules, against the PDG's measurements.
 
     data, correlations: CSV files with measurements that override the PDG's, and their correlations.
     parameters: values for CKM parameters or symbols, such as {"lambda": "0.2250(7)"}.
     epsilon: the expected size of the breaking.
+    phase_space: divide each rate by its phase space.
     """
     if correlations and not data:
         raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
     engine = Engine(read(system, options, integrated=True, physical_etas=True)[0], progress=progress)
     user = read_measurements(data, correlations, engine.table) if data else UserData()
-    return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon))
+    return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon, phase_space))

@@ -154,13 +154,16 @@ def compare(
         list[str] | None, Option(metavar="NAME=VALUE", help="As in lambda=0.2250(7). May be repeated.")
     ] = None,
     epsilon: Annotated[float | None, Option(help="The expected size of the breaking.")] = None,
+    phase_space: Annotated[
+        bool, Option("--phase-space", help="Divide each rate by its phase space.")
+    ] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Also draw the ratios, as .png, .pdf or .svg.")
+        Path | None, Option(metavar="FILE", help="Also draw the tests, as .png, .pdf or .svg.")
     ] = None,
     format: Format = None,
     output: Output = None,
 ) -> None:
-    """Test the rate or mass rules against measurements, and predict what is missing."""
+    """Test the rate, CP or mass rules against measurements, and predict what is missing."""
     format = _format(format, output, DOCUMENT_FORMATS)
     for text in parameter or ():
         if "=" not in text:
@@ -172,6 +175,7 @@ def compare(
             correlations=correlations,
             parameters=parameters,
             epsilon=epsilon,
+            phase_space=phase_space,
             progress=progress,
             **source.keywords(),
         )

@@ -1,1 +1,1 @@
-"""Measurements, and the comparison of sum rules with them."""
+"""Published numbers: the PDG's listings and the CKM matrix."""

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.model.expression import Expression
@@ -25,15 +25,29 @@ _NEEDS = {
     "V_cb": ("lambda", "A"),
 }
 _NEEDS |= dict.fromkeys(("V_ub", "rho", "eta"), _APEX)
+_ROUNDING = 1e-12
+_OPERATIONS: dict[str, Callable[..., complex]] = {
+    "Add": lambda *terms: sum(terms),
+    "Mul": lambda *factors: math.prod(factors),
+    "Pow": pow,
+    "conjugate": lambda value: complex(value).conjugate(),
+}
+
+
+def _symbols(factors: Iterable[Expression]) -> list[str]:
+    return sorted({symbol.name for factor in factors for symbol in getattr(factor, "free_symbols", ())})
+
+
+def require_known(given: Iterable[str], factors: Iterable[Expression]) -> None:
+    known = [*_symbols(factors), *DEFAULTS]
+    for name in given:
+        if name not in known:
+            raise FlavorsumError(f"{quoted(name)} is no parameter of this system.{suggestion(name, known)}")
 
 
 def parameters_of(factors: list[Expression], given: Mapping[str, Measurement]) -> dict[str, Measurement]:
     """The inputs that the factors depend on: the user's where given, otherwise the defaults."""
-    symbols = sorted({symbol.name for factor in factors for symbol in getattr(factor, "free_symbols", ())})
-    for name in given.keys() - {*symbols, *DEFAULTS}:
-        raise FlavorsumError(
-            f"{quoted(name)} is no parameter of this system.{suggestion(name, [*symbols, *DEFAULTS])}"
-        )
+    symbols = _symbols(factors)
     known = DEFAULTS | dict(given)
     needed = [
         name
@@ -51,24 +65,66 @@ def parameters_of(factors: list[Expression], given: Mapping[str, Measurement]) -
 
 def modulus_squared(factor: Expression, parameters: Mapping[str, float]) -> float:
     """|f|², with CKM elements that are exact up to relative order λ⁴."""
-    import sympy
-
-    if not getattr(factor, "free_symbols", None):
-        return abs(complex(factor)) ** 2
-    sine, a, rho, eta = (parameters.get(name, DEFAULTS[name].value) for name in _APEX)
-    cosine = math.sqrt(1 - sine**2)
-    apex = complex(rho, eta) / cosine
-    values: dict[str, complex] = {
-        "V_ud": cosine,
-        "V_us": sine,
-        "V_cd": -sine,
-        "V_cs": cosine,
-        "V_cb": a * sine**2,
-    }
-    values |= {"V_ub": a * sine**3 * apex.conjugate(), "rho": apex.real, "eta": apex.imag, **parameters}
-    number = complex(factor.xreplace({s: sympy.sympify(values[s.name]) for s in factor.free_symbols}))
+    number = _evaluated(factor, _elements(parameters) | dict(parameters))
     if not number or not cmath.isfinite(number):
         raise FlavorsumError(
             f"The CKM factor {factor} is {number} for these parameters, so it cannot be divided out."
         )
     return abs(number) ** 2
+
+
+def interference(first: Expression, second: Expression, parameters: Mapping[str, float]) -> float:
+    """Im(f f′*). It needs a matrix that is exactly unitary, as small phases matter here.
+
+    An element that the user gives sets its modulus.
+    """
+    unitary = _unitary_matrix(parameters)
+    values = _elements(parameters) | dict(parameters) | unitary
+    for name in unitary.keys() & parameters.keys():
+        values[name] = cmath.rect(abs(parameters[name]), cmath.phase(unitary[name]))
+    product = _evaluated(first, values) * _evaluated(second, values).conjugate()
+    return product.imag if abs(product.imag) > _ROUNDING * abs(product) else 0.0
+
+
+def _wolfenstein(parameters: Mapping[str, float]) -> tuple[float, float, complex]:
+    """λ, A and the apex ρ̄ + iη̄."""
+    sine, a, rho, eta = (parameters.get(name, DEFAULTS[name].value) for name in _APEX)
+    return sine, a, complex(rho, eta)
+
+
+def _elements(parameters: Mapping[str, float]) -> dict[str, complex]:
+    sine, a, barred = _wolfenstein(parameters)
+    cosine = math.sqrt(1 - sine**2)
+    apex = barred / cosine
+    cabibbo = {"V_ud": cosine, "V_us": sine, "V_cd": -sine, "V_cs": cosine}
+    beauty = {"V_cb": a * sine**2, "V_ub": a * sine**3 * apex.conjugate()}
+    return {**cabibbo, **beauty, "rho": apex.real, "eta": apex.imag}
+
+
+def _unitary_matrix(parameters: Mapping[str, float]) -> dict[str, complex]:
+    """The standard parametrisation, in which `corner` is s13 e^(iδ)."""
+    s12, a, apex = _wolfenstein(parameters)
+    s23 = a * s12**2
+    c12, c23 = cmath.sqrt(1 - s12**2), cmath.sqrt(1 - s23**2)
+    corner = s12 * s23 * apex * c23 / (c12 * (1 - s23**2 * apex))
+    c13 = cmath.sqrt(1 - abs(corner) ** 2)
+    return {
+        "V_ud": c12 * c13,
+        "V_us": s12 * c13,
+        "V_ub": corner.conjugate(),
+        "V_cd": -s12 * c23 - c12 * s23 * corner,
+        "V_cs": c12 * c23 - s12 * s23 * corner,
+        "V_cb": s23 * c13,
+    }
+
+
+def _evaluated(factor: Expression, values: Mapping[str, complex]) -> complex:
+    """Without SymPy's substitution, which is too slow to be called at each step of a minimisation."""
+    if isinstance(factor, int) or not factor.args:
+        return values[factor.name] if getattr(factor, "is_Symbol", False) else complex(factor)
+    operation = _OPERATIONS.get(type(factor).__name__)
+    arguments = [_evaluated(argument, values) for argument in factor.args]
+    try:
+        return complex((operation or factor.func)(*arguments))
+    except (ZeroDivisionError, OverflowError):
+        return complex(math.inf)

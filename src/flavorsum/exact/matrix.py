@@ -58,11 +58,20 @@ class SurdMatrix:
         common = math.gcd(*(c * c * w for c, w in zip(entries, weights, strict=True)))
         return tuple((j, _entry(c, w, common)) for j, c, w in zip(columns, entries, weights, strict=True))
 
-    def rationals(self) -> Array:
-        """The dense integer matrix, where every weight is ± a square."""
-        roots = compact(np.array([int(Surd.sqrt(w).rational) for w in self.weights.tolist()], object))
-        dense = self.rows.dense()
-        return compact(dense.astype(integer_type(largest(dense) * largest(roots))) * roots)
+    def square_free(self) -> SurdMatrix:
+        """The same matrix with positive, square-free weights."""
+        roots = [Surd.sqrt(w) for w in self.weights.tolist()]
+        outside = compact(np.array([int(root.rational) for root in roots], object))
+        rows = self.rows
+        data: Array = (
+            rows.data.astype(integer_type(largest(rows.data) * largest(outside))) * outside[rows.indices]
+        )
+        radicands = compact(np.array([root.radicand for root in roots], object))
+        return SurdMatrix(IntegerRows(rows.indptr, rows.indices, compact(data), rows.width), radicands)
+
+    def terms_of(self, integers: Array) -> tuple[tuple[int, Surd], ...]:
+        """Another row with these weights."""
+        return SurdMatrix(IntegerRows.from_dense(integers[None]), self.weights).row(0)
 
     def to_scipy(self) -> Any:
         from scipy.sparse import csr_array

@@ -20,6 +20,11 @@ class Transition(NamedTuple):
     ckm: str
     minor: bool
 
+    @property
+    def factor(self) -> Expression:
+        """In CKM elements, up to complex conjugation."""
+        return _factor(self.ckm, False, "elements")
+
 
 @dataclass(frozen=True, eq=False)
 class Operator:

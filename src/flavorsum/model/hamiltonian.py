@@ -38,9 +38,13 @@ class Term:
         every = range(self.twice_spin, -self.twice_spin - 1, -2)
         return tuple(m for i, m in enumerate(every) if self.factors is None or self.factors[i].expand() != 0)
 
+    @property
+    def unexpanded(self) -> tuple[Expression, ...]:
+        return self.elements or self.factors or ()
+
     def factor(self, twice_m: int, *, unexpanded: bool = False) -> Expression:
-        factors = (unexpanded and self.elements) or self.factors
-        return 1 if factors is None else factors[(self.twice_spin - twice_m) // 2]
+        factors = self.unexpanded if unexpanded else self.factors
+        return 1 if not factors else factors[(self.twice_spin - twice_m) // 2]
 
 
 @dataclass(frozen=True, init=False)
@@ -97,3 +101,8 @@ class Hamiltonian:
         """The factor that a channel is normalised by: that of the first term which feeds it."""
         first = next(term for term in self.terms if twice_m in term.components)
         return first.factor(twice_m, unexpanded=unexpanded)
+
+    def factors_by_phase(self, twice_m: int, *, unexpanded: bool = False) -> list[Expression]:
+        """f and f′ of a channel that two weak phases feed."""
+        feeding = ([term for term in terms if twice_m in term.components] for terms in self.phases)
+        return [terms[0].factor(twice_m, unexpanded=unexpanded) for terms in feeding if terms]

@@ -1,20 +1,25 @@
-"""Measured numbers, and where each comes from."""
+"""Measured numbers, what is built from them, and where each comes from."""
+
+from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError
+
+FinalState = tuple[str, ...]
+"""Sorted names of particles, among which K_S and K_L may be."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`source` identifies the number, such as "PDG 2026 S032.1"; equal sources are one number."""
+    """One input. `source` identifies it, such as "PDG 2026 S032.1"; equal sources are one number."""
 
     value: float
     error_plus: float
     error_minus: float
     source: str
-    caveat: str = ""
 
     def __post_init__(self) -> None:
         if (
@@ -28,17 +33,96 @@ class Measurement:
         return (self.error_plus + self.error_minus) / 2
 
 
+class Product(NamedTuple):
+    """factor · ∏ measurement^power."""
+
+    factor: float
+    powers: tuple[tuple[Measurement, int], ...]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A sum of products of inputs. It keeps them apart, so that an input that two estimates share
+    stays one input. `sources` are the entries that it stands for, and `remarks` say how.
+    """
+
+    products: tuple[Product, ...]
+    sources: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    from_chains: bool = False
+
+    @staticmethod
+    def of(measurement: Measurement, power: int = 1) -> Estimate:
+        return Estimate((Product(1.0, ((measurement, power),)),), (measurement.source,))
+
+    @property
+    def inputs(self) -> set[Measurement]:
+        return {measurement for product in self.products for measurement, _ in product.powers}
+
+    @property
+    def source(self) -> str:
+        return ", ".join(self.sources)
+
+    def __add__(self, other: Estimate) -> Estimate:
+        return Estimate(
+            self.products + other.products,
+            tuple(dict.fromkeys(self.sources + other.sources)),
+            tuple(dict.fromkeys(self.remarks + other.remarks)),
+            self.from_chains or other.from_chains,
+        )
+
+    def scaled(self, factor: float) -> Estimate:
+        return replace(self, products=tuple(Product(factor * f, powers) for f, powers in self.products))
+
+    def times(self, measurement: Measurement, power: int = 1) -> Estimate:
+        products = (Product(f, (*powers, (measurement, power))) for f, powers in self.products)
+        return replace(self, products=tuple(products))
+
+    def widened(self, relative_error: float, cause: str) -> Estimate:
+        """With a further error of its own."""
+        return self.times(Measurement(1.0, relative_error, relative_error, f"{cause} in {self.source}"))
+
+    def noting(self, *remarks: str) -> Estimate:
+        return replace(self, remarks=tuple(dict.fromkeys([*self.remarks, *filter(None, remarks)])))
+
+
 @dataclass(frozen=True)
 class Missing:
-    """Why there is no measurement."""
+    """Why there is no value. `is_listed` says that the reason cites an entry, such as an upper `limit`."""
 
     reason: str
+    is_listed: bool = False
+    limit: float | None = None
+
+
+Found = Estimate | Missing
+
+
+@dataclass(frozen=True)
+class Mode:
+    """An entry of a table of decays, as written: one final state or a sum, and perhaps "+ c.c."."""
+
+    parent: str
+    states: frozenset[FinalState]
+    found: Found
+    with_conjugates: bool = False
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A user's values of one quantity: by channel, and as modes where a row is no single channel."""
+
+    channels: dict[int, Measurement] = field(default_factory=dict)
+    modes: tuple[Mode, ...] = ()
 
 
 @dataclass(frozen=True)
 class UserData:
-    """A user's measurements by channel, their correlations by source, and the rows that fit no channel."""
+    """`values` are branching fractions, cross sections or masses. `correlations` are by source, and
+    `unmatched` are the rows that fit no channel.
+    """
 
-    measurements: dict[int, Measurement] = field(default_factory=dict)
+    values: Measured = field(default_factory=Measured)
+    asymmetries: Measured = field(default_factory=Measured)
     correlations: dict[tuple[str, str], float] = field(default_factory=dict)
     unmatched: tuple[str, ...] = ()

@@ -10,12 +10,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.model.channel import RATE, ChannelTable
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import GREEK_NAMES
-from flavorsum.model.measurement import Measurement, UserData
+from flavorsum.model.measurement import Estimate, Measured, Measurement, Mode, UserData
 from flavorsum.model.text import read_text
 from flavorsum.reading.numbers import read_number
-from flavorsum.reading.relation import locate
+from flavorsum.reading.quantities import Quantity, Seen, read_quantity
 
 PathLike = str | os.PathLike[str]
 Rows = list[tuple[int, list[str]]]
@@ -67,10 +67,6 @@ def _at(path: PathLike, line: int) -> Iterator[None]:
         raise FlavorsumError(f"{os.fspath(path)}, row {line}: {error}") from None
 
 
-def _channel(text: str, table: ChannelTable) -> int:
-    return int(table.observed_as[locate(text, RATE, table)[0]])
-
-
 def _measurement(cells: dict[str, str], source: str, decimal_comma: bool) -> Measurement:
     if not decimal_comma and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cells["value"]):
         raise FlavorsumError(
@@ -117,7 +113,7 @@ def read_measurements(path: PathLike, correlations: PathLike | None, table: Chan
     )
     system = table.system
     is_decay = len(system.initial) == 1 < len(system.final)
-    found: dict[int, Measurement] = {}
+    found: dict[Quantity, Measurement] = {}
     unmatched = []
     for line, row in rows:
         cells = {name: cell for name, cell in zip(names, row + [""] * len(names), strict=False) if name}
@@ -132,24 +128,42 @@ def read_measurements(path: PathLike, correlations: PathLike | None, table: Chan
                 )
             measurement = _measurement(cells, f"{os.path.basename(path)} row {line}", decimal_comma)
             try:
-                index = _channel(cells["process"], table)
+                quantity = read_quantity(cells["process"], table)
             except FlavorsumError as error:
                 unmatched.append(f"{measurement.source}: {error}")
                 continue
-            if index in found:
-                raise FlavorsumError(f"{table[index]} is already given in {found[index].source}. Keep one.")
-            if is_decay and not -1 <= measurement.value <= 1:
+            if quantity in found:
                 raise FlavorsumError(
-                    f"{measurement.value:g} is no branching fraction. If it is in percent, write the % sign."
+                    f"{quoted(cells['process'])} is already given in {found[quantity].source}. Keep one."
                 )
-            found[index] = measurement
+            if (is_decay or quantity.is_asymmetry) and not -1 <= measurement.value <= 1:
+                what = "asymmetry" if quantity.is_asymmetry else "branching fraction"
+                raise FlavorsumError(
+                    f"{measurement.value:g} is no {what}. If it is in percent, write the % sign."
+                )
+            found[quantity] = measurement
     return UserData(
-        found, _correlations(correlations, found, table) if correlations else {}, tuple(unmatched)
+        _measured(found, is_asymmetry=False),
+        _measured(found, is_asymmetry=True),
+        _correlations(correlations, found, table) if correlations else {},
+        tuple(unmatched),
+    )
+
+
+def _measured(found: Mapping[Quantity, Measurement], is_asymmetry: bool) -> Measured:
+    chosen = {key.subject: x for key, x in found.items() if key.is_asymmetry == is_asymmetry}
+    return Measured(
+        {index: x for index, x in chosen.items() if isinstance(index, int)},
+        tuple(
+            Mode(seen.parent, seen.states, Estimate.of(x), seen.with_conjugates)
+            for seen, x in chosen.items()
+            if isinstance(seen, Seen)
+        ),
     )
 
 
 def _correlations(
-    path: PathLike, found: dict[int, Measurement], table: ChannelTable
+    path: PathLike, found: dict[Quantity, Measurement], table: ChannelTable
 ) -> dict[tuple[str, str], float]:
     """A square matrix whose first row and first column name the processes."""
 
@@ -157,9 +171,9 @@ def _correlations(
         return sum(map(bool, cells[1:])) > 1
 
     def source(text: str) -> str:
-        if (index := _channel(text, table)) not in found:
+        if (quantity := read_quantity(text, table)) not in found:
             raise FlavorsumError(f"{quoted(text)} has no measurement in the data file.")
-        return found[index].source
+        return found[quantity].source
 
     (top, header), *rows = _rows(path, is_header, "the processes that it correlates")
     with _at(path, top):

@@ -84,7 +84,8 @@ def locate(text: str, kind: str, table: ChannelTable) -> tuple[int, int]:
         raise FlavorsumError(
             f"{quoted(text)} is no channel of {system}: it is forbidden, or has been dropped."
         )
-    if kind == CP and table.observed_as[found[0]] not in table.columns(CP).first:
+    has_two_phases = len(system.hamiltonian.phases) == 2
+    if kind == CP and not (has_two_phases and table.observed_as[found[0]] in table.columns(CP).first):
         raise FlavorsumError(
             f"{quoted(text)} has no CP rate difference: it is not fed by two terms. Try --cp."
         )

@@ -1,202 +1,158 @@
-"""A comparison with measurements, as a document and as JSON."""
+"""A comparison with measurements, as a document."""
 
-import math
-from typing import Any
-
-from flavorsum.data import listings
-from flavorsum.data.comparison import Analysis, Prediction, RuleTest
-from flavorsum.model.measurement import Measurement, Missing
-from flavorsum.model.rules import Terms
+from flavorsum.analysis.comparison import Analysis, Findings
+from flavorsum.analysis.inputs import central, error
+from flavorsum.analysis.predictions import Prediction
+from flavorsum.analysis.rule_tests import RuleTest
+from flavorsum.model.channel import AMPLITUDE, CP, RATE
+from flavorsum.model.measurement import Estimate
 from flavorsum.render import formulas, notes
 from flavorsum.render.display import Display
-from flavorsum.render.document import (
-    Document,
-    Fence,
-    Inline,
-    Math,
-    Name,
-    Number,
-    Operator,
-    Script,
-    Table,
-    counted,
-    heading,
-    paragraph,
-    row,
-)
-from flavorsum.render.json import system_data
-from flavorsum.render.labels import Variables, channel_label, mass_label
+from flavorsum.render.document import Document, Inline, counted, heading, paragraph
+from flavorsum.render.figures import rounded, with_errors, with_unit
+from flavorsum.render.labels import Variables
+from flavorsum.render.measurements import measurements_section, quantity, unit_of
 from flavorsum.render.result import equation
 from flavorsum.render.system import system_section, title_block
-from flavorsum.render.text import RAISED
+
+NOUNS = {AMPLITUDE: "mass", RATE: "rate", CP: "CP"}
+MAX_UNTESTED = 20
+_MEANINGS = {
+    AMPLITUDE: "The residual is the left side of a rule. Its expected size is ε^b times the splitting of the "
+    "multiplet and the rule's largest coefficient",
+    RATE: "A rule reads P − N, its positive terms minus its negative ones. Its breaking is P − N over their "
+    "mean, and its ratio is P/N. The breaking is expected to be about ε^(b+1)",
+    CP: "CP(…) is (Γ − Γ̄)/Im(f f′*), where f and f′ are the CKM factors, and Γ − Γ̄ comes from 2 A_CP B/τ. "
+    "The breaking and the ratio are given where the asymmetries are precise enough. The breaking is expected "
+    "to be about ε^(b+1)",
+}
 
 
-def with_errors(value: float, *errors: float, labels: tuple[str, ...] = ("",)) -> str:
-    """The value and its errors, rounded to two digits of the smallest error, over one power of ten."""
-    size = max(abs(value), *errors)
-    power = math.floor(math.log10(size)) if size and not 0.01 <= size < 1e5 else 0
-    least = min((error for error in errors if error), default=size * 1e-4) or 1.0
-    digits = min(12, max(0, 1 - math.floor(math.log10(least)) + power))
-    parts = [f"± {error / 10**power:.{digits}f}{label}" for error, label in zip(errors, labels, strict=True)]
-    text = " ".join([f"{value / 10**power:.{digits}f}".replace("-", "−"), *parts])
-    return f"({text}) × 10{str(power).translate(RAISED)}" if power else text
+def compared_variables(findings: Findings) -> Variables:
+    symbol = "m²" if findings.observables.power == 2 else "m"
+    return Variables(findings.observables.table, findings.kind, Display.of(amplitude_symbol=symbol))
 
 
-def _remarks(analysis: Analysis) -> list[str]:
-    what = (
-        f"Masses are in MeV{', and enter squared' * analysis.observed.is_squared}."
-        if analysis.observed.is_mass
-        else "A rate is a branching fraction over the lifetime and the squared CKM factor. "
-        "Phase space is not corrected for."
-    )
-    return [
-        *notes.notes(analysis.engine.table),
-        f"{what} Asymmetric errors are averaged. Shared lifetimes and CKM parameters are correlated"
-        f"{', and so are your measurements' * bool(analysis.user.correlations)}; the PDG gives no other "
-        "correlations.",
-        f"Data: {listings.citation()}, CC BY 4.0.",
-    ]
+def first_number(analysis: Analysis, findings: Findings) -> int:
+    """The tests of a comparison are numbered through, in the text as in the plot."""
+    return 1 if findings is analysis.main else 1 + len(analysis.main.testable)
 
 
-def _inputs(analysis: Analysis) -> Table:
-    observed = analysis.observed
-    named: list[tuple[Math, Measurement | Missing]] = [
-        (_quantity(analysis, i), x) for i, x in observed.found.items()
-    ]
-    named += [(row(formulas.letter("τ"), Fence(Name(name))), x) for name, x in observed.lifetimes.items()]
-    named += [(formulas.symbol(name), x) for name, x in observed.parameters.items()]
-    rows = [
-        (name, with_errors(x.value, x.error), "; ".join(filter(None, (x.source, x.caveat))))
-        if isinstance(x, Measurement)
-        else (name, "missing", x.reason)
-        for name, x in named
-    ]
-    return Table(("Quantity", "Value", "Source"), tuple(rows))
+def has_size(findings: Findings, test: RuleTest) -> bool:
+    """Asymmetries that are consistent with zero give no relative size."""
+    return test.breaking_error is not None and (findings.kind != CP or test.breaking_error < 0.5)
 
 
-def _quantity(analysis: Analysis, index: int) -> Math:
-    channel = analysis.engine.table[index]
-    letter = "m" if analysis.observed.is_mass else "σ" if len(channel.initial) > 1 else "B"
-    label = mass_label(channel) if analysis.observed.is_mass else channel_label(channel, "process")
-    return row(formulas.letter(letter), Fence(label))
+def outcome(findings: Findings, test: RuleTest, brief: bool = False) -> str:
+    parts = []
+    if test.expected_residual is not None and test.residual is not None:
+        unit = unit_of(findings.observables, findings.observables.power)
+        residual = with_unit(with_errors(test.residual, test.residual_error or 0), unit)
+        parts.append(f"residual {residual}, expected about {rounded(test.expected_residual, 1)} {unit}")
+    elif has_size(findings, test) and test.breaking is not None:
+        breaking = with_unit(with_errors(100 * test.breaking, 100 * (test.breaking_error or 0)), "%")
+        expected = f", expected about {rounded(100 * test.expected)}%"
+        parts.append(f"breaking {breaking}{expected * (not brief)}")
+        parts += [f"ratio {with_errors(test.ratio, test.ratio_error or 0)}"] if test.ratio is not None else []
+    if test.deviation is not None:
+        parts.append(f"{abs(test.deviation):.1f} σ from exact")
+    return "; ".join(parts) or f"residual {rounded(test.residual or 0)}, with no error given"
 
 
-def _outcome(test: RuleTest) -> list[Inline]:
-    if test.missing:
-        return [f"b = {test.order}: not testable, {counted(len(test.missing), 'channel')} missing"]
-    if test.ratio is None:
-        return [f"b = {test.order}: no ratio, as one side is zero"]
-    deviation = "" if test.deviation is None else f", {abs(test.deviation):.1f} σ from 1"
-    ratio = with_errors(test.ratio, test.ratio_error or 0)
-    return [f"b = {test.order}: ratio {ratio}{deviation}; expected breaking {test.expected:.2g}"]
-
-
-def _prediction(analysis: Analysis, prediction: Prediction) -> list[Inline]:
-    observed = analysis.observed
-    parts: list[Inline] = [f"b = {prediction.order}: "]
-    for position, (index, weight) in enumerate(prediction.weights):
-        quantity = _quantity(analysis, index)
-        parts += [
-            f" {'−' if weight < 0 else '+'} {abs(weight):.4g} ".replace(" 1 ", " ") * bool(position),
-            formulas.power(quantity, 1 + observed.is_squared),
-        ]
-    errors = prediction.experimental_error, prediction.breaking_error
-    parts.append(" = " + with_errors(prediction.value, *errors, labels=(" (exp.)", " (breaking)")))
-    if _is_impossible(analysis, prediction):
-        parts.append(". This is negative: the rule is broken by more than the missing rate")
-    if any(notes.closed(observed.table.system, observed.table[i]) for i, _ in prediction.weights):
-        parts.append(". The masses close a channel here")
-    return parts
-
-
-def _is_impossible(analysis: Analysis, prediction: Prediction) -> bool:
-    return (
-        not analysis.observed.is_mass and prediction.value < 0 and all(w > 0 for _, w in prediction.weights)
-    )
-
-
-def compared_variables(analysis: Analysis) -> Variables:
-    symbol = "m²" if analysis.observed.is_squared else "m"
-    return Variables(analysis.engine.table, analysis.kind, Display.of(amplitude_symbol=symbol))
-
-
-def comparison_document(analysis: Analysis) -> Document:
-    table, variables = analysis.engine.table, compared_variables(analysis)
-
-    def tests(title: str, found: list[RuleTest], none: str) -> Document:
-        blocks: Document = [heading(2, title), *[paragraph(none)] * (not found)]
-        for test in found:
-            blocks += [heading(3, *_outcome(test)), equation(test.terms, test.order, variables)]
-        return blocks
-
-    document = title_block(table.system) + system_section(table.system)
-    size = Script(formulas.letter("ε"), above=row(formulas.letter("b"), Operator("+", True), Number("1")))
-    meaning = "A ratio is a rule's positive terms over its negative ones. It should differ from 1 by about "
-    document.append(paragraph(meaning, size, f", with ε = {analysis.epsilon:g}."))
-    document += [heading(2, "Measurements"), _inputs(analysis), *map(paragraph, _remarks(analysis))]
-    document += [paragraph(f"Not used: {text}") for text in analysis.user.unmatched]
-    document += tests(
-        "Tests", analysis.tests, "No sum rules: these observables are independent even in the symmetry limit."
-    )
-    if analysis.missing and analysis.tests:
-        document += tests("Rules that need no missing channel", analysis.surviving, "None.")
-        document += [
-            heading(2, "Predictions"),
-            *[paragraph("The rules fix no missing channel.")] * (not analysis.predictions),
-        ]
-        for prediction in analysis.predictions:
-            document += [
-                heading(3, *_prediction(analysis, prediction)),
-                equation(prediction.rule, prediction.order, variables),
-            ]
+def _tests(analysis: Analysis, findings: Findings) -> Document:
+    noun, variables, floor = NOUNS[findings.kind], compared_variables(findings), analysis.breaking.floor
+    document: Document = [heading(2, f"Tests of the {noun} rules")]
+    if not findings.tests:
+        return [*document, paragraph(f"There is no {noun} rule, even in the symmetry limit.")]
+    if not findings.testable:
+        return [*document, paragraph("No rule can be tested with the measurements below.")]
+    limit = ", and electromagnetism breaks every order by about α" * bool(floor)
+    document.append(paragraph(f"{_MEANINGS[findings.kind]}, with ε = {analysis.breaking.epsilon:g}{limit}."))
+    for number, test in enumerate(findings.testable, first_number(analysis, findings)):
+        document.append(heading(3, f"({number}) b = {test.order}: {outcome(findings, test)}"))
+        if plain := test.without_phase_space:
+            document.append(
+                paragraph(f"with phase space left in: {outcome(findings, plain, brief=True)}", aside=True)
+            )
+        document.append(equation(test.terms, test.order, variables))
     return document
 
 
-def _found(x: Measurement | Missing) -> dict[str, Any]:
-    if isinstance(x, Missing):
-        return {"value": None, "reason": x.reason}
-    return {
-        "value": x.value,
-        "error_plus": x.error_plus,
-        "error_minus": x.error_minus,
-        "source": x.source,
-        "caveat": x.caveat,
-    }
+def _untested(findings: Findings) -> Document:
+    """The rules of the highest orders that lack data."""
+    lacking = sorted((test for test in findings.tests if test.missing), key=lambda test: -test.order)
+    shown, variables = lacking[:MAX_UNTESTED], compared_variables(findings)
+    document: Document = [
+        heading(2, f"{NOUNS[findings.kind][0].upper()}{NOUNS[findings.kind][1:]} rules that lack data")
+    ]
+    for test in sorted(shown, key=lambda test: test.order):
+        document.append(heading(3, f"b = {test.order}: {counted(len(test.missing), 'channel')} missing"))
+        document.append(equation(test.terms, test.order, variables))
+    if hidden := len(lacking) - len(shown):
+        document.append(
+            paragraph(f"… {counted(hidden, 'rule')} not shown; --format json has all.", aside=True)
+        )
+    return document if lacking else []
 
 
-def comparison_data(analysis: Analysis) -> dict[str, Any]:
-    table, observed = analysis.engine.table, analysis.observed
+def is_impossible(findings: Findings, prediction: Prediction) -> bool:
+    """A negative rate, or an asymmetry beyond 1."""
+    if findings.kind == CP:
+        return abs(prediction.value) > sum(abs(weight) for _, weight in prediction.weights)
+    return findings.kind == RATE and prediction.value < 0 and all(w > 0 for _, w in prediction.weights)
 
-    def terms(rule: Terms) -> list[list[str]]:
-        return [[str(table[i]), str(value)] for i, value in rule]
 
-    def test(x: RuleTest) -> dict[str, Any]:
-        figures = {key: getattr(x, key) for key in ("order", "ratio", "ratio_error", "deviation", "expected")}
-        return figures | {"missing": [str(table[i]) for i in x.missing], "terms": terms(x.terms)}
+def _predicted(findings: Findings, prediction: Prediction) -> list[Inline]:
+    observables = findings.observables
+    parts: list[Inline] = [f"b = {prediction.order}: "]
+    for position, (index, weight) in enumerate(prediction.weights):
+        sign = f" {'−' if weight < 0 else '+'} {abs(weight):.4g} ".replace(" 1 ", " ")
+        parts += [sign * bool(position), formulas.power(quantity(observables, index), observables.power)]
+    errors = prediction.experimental_error, prediction.breaking_error
+    value = with_errors(prediction.value, *errors, labels=(" (exp.)", " (breaking)"))
+    return [*parts, f" = {with_unit(value, unit_of(observables, observables.power))}"]
 
-    def prediction(x: Prediction) -> dict[str, Any]:
-        figures = {key: getattr(x, key) for key in ("order", "value", "experimental_error", "breaking_error")}
-        weights = [[str(table[i]), weight] for i, weight in x.weights]
-        return {
-            "channels": weights,
-            **figures,
-            "negative": _is_impossible(analysis, x),
-            "terms": terms(x.rule),
-        }
 
-    return {
-        "format": "flavorsum-comparison",
-        "version": 1,
-        "system": system_data(table.system),
-        "observable": "squared mass" if observed.is_squared else "mass" if observed.is_mass else "rate",
-        "epsilon": analysis.epsilon,
-        "edition": listings.edition(),
-        "notes": _remarks(analysis),
-        "measurements": ({"process": str(table[i]), **_found(x)} for i, x in observed.found.items()),
-        "lifetimes": {name: _found(x) for name, x in observed.lifetimes.items()},
-        "parameters": {name: _found(x) for name, x in observed.parameters.items()},
-        "unmatched_rows": analysis.user.unmatched,
-        "comparisons": map(test, analysis.tests),
-        "surviving": map(test, analysis.surviving),
-        "predictions": map(prediction, analysis.predictions),
-    }
+def beside(analysis: Analysis, findings: Findings, prediction: Prediction) -> list[str]:
+    """What else is known about a predicted channel."""
+    remarks, table = [], findings.observables.table
+    found = findings.matched.found[prediction.weights[0][0]]
+    if len(prediction.weights) == 1 and isinstance(found, Estimate):
+        value = analysis.inputs.estimate(found)
+        remarks.append(
+            f"From the other measurements; {found.source} has {with_errors(central(value), error(value))}."
+        )
+    elif len(prediction.weights) == 1 and not isinstance(found, Estimate) and found.is_listed:
+        above = found.limit is not None and prediction.value > found.limit
+        remarks.append(f"Compare: {found.reason}.{' The prediction is above this limit.' * above}")
+    if is_impossible(findings, prediction):
+        fault = "beyond 1" if findings.kind == CP else "negative"
+        remarks.append(f"This is {fault}: the rule is broken by more than the missing channel can make up.")
+    if any(notes.closed(table.system, table[index]) for index, _ in prediction.weights):
+        remarks.append("The masses close a channel here.")
+    return remarks + ["This rule and others fix it, and the value weighs them all."] * prediction.is_mean
+
+
+def _predictions(analysis: Analysis, findings: Findings) -> Document:
+    if not findings.predictions:
+        return []
+    variables = compared_variables(findings)
+    document: Document = [heading(2, f"Predictions from the {NOUNS[findings.kind]} rules")]
+    for prediction in findings.predictions:
+        document.append(heading(3, *_predicted(findings, prediction)))
+        document += [paragraph(text, aside=True) for text in beside(analysis, findings, prediction)]
+        document.append(equation(prediction.rule, prediction.order, variables))
+    return document
+
+
+def comparison_document(analysis: Analysis) -> Document:
+    system = analysis.engine.system
+    document = title_block(system) + system_section(system)
+    if not any(findings.tests for findings in analysis.findings):
+        document.append(
+            paragraph("No sum rules: these observables are independent even in the symmetry limit.")
+        )
+    else:
+        for findings in analysis.findings:
+            document += _tests(analysis, findings) + _predictions(analysis, findings) + _untested(findings)
+    return document + measurements_section(analysis)

@@ -153,5 +153,12 @@ def pack(widths: list[int], limit: int) -> list[range]:
     return [*runs, range(start, len(widths))]
 
 
+def column_blocks(widths: list[int], limit: int, is_matrix: bool) -> list[list[int]]:
+    """The columns of each block of a wide table. Except in a matrix, each repeats the first column."""
+    lead = [] if is_matrix else [0]
+    runs = pack(widths[len(lead) :], limit - widths[0] * len(lead))
+    return [lead + [j + len(lead) for j in run] for run in runs]
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

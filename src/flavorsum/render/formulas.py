@@ -161,7 +161,7 @@ def _factor(value: Expression) -> Math:
         return (
             Fence(expression(argument), "|", "|")
             if name == "Abs"
-            else row(Text(name), Fence(expression(argument)))
+            else row(Text("Im" if name == "im" else name), Fence(expression(argument)))
         )
     return {"I": Variable("i"), "pi": Variable("π"), "E": Variable("e")}.get(str(value)) or Text(str(value))
 

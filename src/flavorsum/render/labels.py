@@ -6,6 +6,7 @@ from functools import cache
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
+from flavorsum.hadrons.weak_phases import interferences
 from flavorsum.model.channel import AMPLITUDE, CP, Channel, ChannelTable
 from flavorsum.model.expression import Expression
 from flavorsum.render import formulas
@@ -56,7 +57,8 @@ class Variables:
         self.paired = display.is_paired(kind)
         self.custom = dict(display.custom_labels)
         self.style = display.labels or ("ntuple" if self.paired else "process")
-        self.ckm = display.ckm and table.system.hamiltonian.has_factors and kind != CP
+        self.ckm = display.ckm and table.system.hamiltonian.has_factors
+        self._interferences = interferences(table.system.hamiltonian) if self.ckm and kind == CP else {}
         by_pair = self.style == "coordinate" or len(self.custom.get(self.style, table)) < len(table)
         if self.style in self.custom and len(table):
             custom_label(table, self.style, self.custom[self.style], 0)
@@ -77,7 +79,9 @@ class Variables:
         self.term = cache(self._term)
 
     def _variable(self, index: int, order: int) -> Math:
-        name = self.display.symbols(self.kind)[order % 2 if self.paired else 0]
+        name = (
+            "ΔΓ" if self._interferences else self.display.symbols(self.kind)[order % 2 if self.paired else 0]
+        )
         modulus = _MODULUS.fullmatch(name)
         symbol = formulas.symbol(modulus[1] if modulus else name)
         if self.style in self.custom:
@@ -93,7 +97,10 @@ class Variables:
         """The coefficient of the physical observable if CKM factors are restored."""
         if not self.ckm:
             return value
-        factor = self.table.system.hamiltonian.factor(int(self.table.twice_m[index]))
+        twice_m = int(self.table.twice_m[index])
+        if self.kind == CP:
+            return 1 / self._interferences[twice_m] * value
+        factor = self.table.system.hamiltonian.factor(twice_m)
         return 1 / (factor if self.kind == AMPLITUDE else formulas.modulus_squared(factor)) * value
 
     def _term(self, index: int, order: int, value: Surd | Expression) -> formulas.Signed:

@@ -24,6 +24,7 @@ from flavorsum.render.document import (
     Script,
     Table,
     Text,
+    column_blocks,
     pack,
 )
 from flavorsum.render.formulas import typeset_name
@@ -63,7 +64,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}
 """
 LINE, TABLE_LINE = 79, 90  # in characters of typeset mathematics
-TABLE_ROWS = 20
+TABLE_ROWS, NARROWEST = 20, 24
 
 
 def _plain(character: str) -> str:
@@ -144,7 +145,7 @@ def _formula(node: Math, in_script: bool = False) -> str:
             return "".join(_SYMBOLS.get(c) or _plain(c) for c in node.text)
 
 
-def _width(node: Inline | None) -> float:
+def typeset_width(node: Inline | None) -> float:
     """Roughly how many characters wide it is when typeset."""
     match node:
         case None:
@@ -152,19 +153,19 @@ def _width(node: Inline | None) -> float:
         case str():
             return 0.85 * len(node)
         case Name(text):
-            return _width(typeset_name(text))
+            return typeset_width(typeset_name(text))
         case Operator(_, tight):
             return 1.2 if tight else 2.2
         case Row(items, spaced):
-            return sum(map(_width, items)) + 0.3 * spaced * len(items)
+            return sum(map(typeset_width, items)) + 0.3 * spaced * len(items)
         case Ratio(top, bottom):
-            return max(_width(top), _width(bottom)) + 0.5
+            return max(typeset_width(top), typeset_width(bottom)) + 0.5
         case Script(base, below, above):
-            return 1.2 * _width(base) + 0.75 * max(_width(below), _width(above))
+            return 1.2 * typeset_width(base) + 0.75 * max(typeset_width(below), typeset_width(above))
         case Root(body) | Fence(body):
-            return _width(body) + 1.4
+            return typeset_width(body) + 1.4
         case Bar(body):
-            return _width(body)
+            return typeset_width(body)
         case Arrow():
             return 3
         case _:
@@ -177,7 +178,7 @@ def _inline(*parts: Inline) -> str:
 
 def aligned_lines(equation: Equation) -> list[str]:
     pieces = equation.pieces()
-    runs = pack([round(_width(piece)) for piece in pieces], LINE)
+    runs = pack([round(typeset_width(piece)) for piece in pieces], LINE)
     return [
         (r"&\qquad {}" if run.start else "& ") + formula(Row(tuple(pieces[i] for i in run))) for run in runs
     ]
@@ -185,17 +186,19 @@ def aligned_lines(equation: Equation) -> list[str]:
 
 def _table(table: Table) -> str:
     rows = (table.header, *table.rows)
-    widths = [round(max(map(_width, column))) + 3 for column in zip(*rows, strict=True)]
-    lead = [] if table.matrix else [0]  # each block of a wide table repeats the first column
+    widths = [round(max(map(typeset_width, column))) + 3 for column in zip(*rows, strict=True)]
+    kinds = ["r" if table.matrix else "l"] * len(widths)
+    room = max(TABLE_LINE - sum(widths[:-1]), NARROWEST)
+    if widths[-1] > room and all(isinstance(row[-1], str) for row in rows):  # prose in the last column wraps
+        widths[-1], kinds[-1] = room, rf"p{{{room / TABLE_LINE - 0.03:.2f}\linewidth}}"
     blocks = []
-    for run in pack(widths[len(lead) :], TABLE_LINE - widths[0] * len(lead)):
-        columns = lead + [j + len(lead) for j in run]
+    for columns in column_blocks(widths, TABLE_LINE, table.matrix):
         lines = [" & ".join(_inline(row[j]) for j in columns) + r" \\" for row in rows]
         body = [
             r"\addlinespace " * (i in table.breaks and i % TABLE_ROWS > 0) + line
             for i, line in enumerate(lines[1:])
         ]
-        begin = rf"\noindent\begin{{tabular}}{{{('r' if table.matrix else 'l') * len(columns)}}}"
+        begin = rf"\noindent\begin{{tabular}}{{{''.join(kinds[j] for j in columns)}}}"
         # A long table goes in pieces, which unlike longtable need one run and work in two columns.
         for start in range(0, len(body), TABLE_ROWS):
             blocks += [begin, r"\toprule", lines[0], r"\midrule", *body[start : start + TABLE_ROWS]]

@@ -1,25 +1,23 @@
-"""Pictures: a rule on the lattice, a rule matrix, and measured ratios. They need Matplotlib."""
+"""Pictures: a rule on the lattice, and a rule matrix. They need Matplotlib."""
 
 from __future__ import annotations
 
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flavorsum.data.comparison import Analysis
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.model.channel import AMPLITUDE
 from flavorsum.model.rules import Rule, RuleSet
 from flavorsum.render import formulas
-from flavorsum.render.comparison import compared_variables
 from flavorsum.render.display import Display
-from flavorsum.render.document import Math, Text, counted
+from flavorsum.render.document import Math, counted
 from flavorsum.render.labels import Variables
 from flavorsum.render.latex import formula
 from flavorsum.render.output import PathLike, replacing
-from flavorsum.render.result import TITLES, equation
+from flavorsum.render.result import TITLES
 from flavorsum.render.system import title
 from flavorsum.render.text import TextWriter
 from flavorsum.su2.counting import dimension
@@ -32,7 +30,7 @@ BLUE, RED, GREY = "#2166ac", "#b2182b", "#999999"
 MAX_CELLS, MAX_TICKS = 4_000_000, 40
 
 
-def _figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -42,7 +40,7 @@ def _figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 
 
-def _math(node: Math) -> str:
+def mathtext(node: Math) -> str:
     """Matplotlib reads a subset of LaTeX."""
     text = formula(node).replace(r"\tfrac", r"\frac").replace(r"\&", "&")
     return "$" + text.replace(r"\hat{\ }", r"\wedge ").replace(r'\text{"}', r"\text{''}") + "$"
@@ -77,7 +75,7 @@ def lattice_plot(rule: Rule) -> Figure:
     planes: list[tuple[int, ...]] = [(i,) for i in axis] if d == 3 else [()]
     columns, side = min(len(planes), 3 if len(planes) != 4 else 2), 0.6 + 0.62 * len(axis) + (d < 3)
     lines = -(-len(planes) // columns)
-    figure = _figure(max(side * columns, 5.5), (side if d > 1 else 1.3) * lines + 1)
+    figure = new_figure(max(side * columns, 5.5), (side if d > 1 else 1.3) * lines + 1)
     for place, plane in enumerate(planes, 1):
         axes = figure.add_subplot(lines, columns, place, aspect="equal" if d > 1 else "auto")
         marked = []
@@ -88,7 +86,7 @@ def lattice_plot(rule: Rule) -> Figure:
             if pair is None or pair.mu is None:
                 axes.plot(x, y, "x", color=GREY, markersize=4)
             elif inside:
-                weight = _math(formulas.expression(pair.mu * signs[pair.index]))
+                weight = mathtext(formulas.expression(pair.mu * signs[pair.index]))
                 axes.plot(x, y, "o", color=RED if signs[pair.index] > 0 else BLUE, markersize=9)
                 axes.annotate(weight, (x, y), (0, 8), textcoords="offset points", ha="center", fontsize=9)
             else:
@@ -110,8 +108,8 @@ def lattice_plot(rule: Rule) -> Figure:
     figure.supxlabel("circles: conjugate pairs, with their weights; crosses: no channel", fontsize=9)
     subspace = ", ".join([*map(str, fixed), *"•" * rule.order])
     figure.suptitle(
-        f"{_math(title(table.system))}\nweighted sum of ${'as'[rule.order % 2]}$ over ({subspace}) = "
-        f"{_math(formulas.remainder(rule.order))}",
+        f"{mathtext(title(table.system))}\nweighted sum of ${'as'[rule.order % 2]}$ over ({subspace}) = "
+        f"{mathtext(formulas.remainder(rule.order))}",
         fontsize=11,
     )
     return figure
@@ -128,7 +126,7 @@ def heat_map(rules: RuleSet) -> Figure:
     values = (
         rules.to_scipy("paired").toarray() if paired else rules.to_scipy()[:, rules.columns.first].toarray()
     )
-    figure = _figure(8, min(7, 3 + 0.15 * len(values)))
+    figure = new_figure(8, min(7, 3 + 0.15 * len(values)))
     axes = figure.add_subplot()
     scaled = values / abs(values).max(axis=1, keepdims=True)
     extent = (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)
@@ -140,39 +138,6 @@ def heat_map(rules: RuleSet) -> Figure:
         variables = Variables(table, rules.kind, Display.of(paired=paired))
         labels = [variables.variable(index, rules.order) for index in rules.columns.first.tolist()]
         figure.set_figheight(figure.get_figheight() + 0.07 * max(len(TextWriter().inline(x)) for x in labels))
-        axes.set_xticks(range(1, len(labels) + 1), list(map(_math, labels)), rotation=90, fontsize=9)
-    axes.set_title(f"{_math(title(table.system))}\n{TITLES[rules.kind]}, $b = {rules.order}$", fontsize=11)
-    return figure
-
-
-def ratio_plot(analysis: Analysis) -> Figure:
-    """Each testable rule's ratio with its error, against the band 1 ± ε^(b+1)."""
-    distinct = {(t.order, t.terms): t for t in analysis.tests + analysis.surviving if t.ratio is not None}
-    tests, table = sorted(distinct.values(), key=lambda test: test.order), analysis.engine.table
-    if not tests:
-        raise FlavorsumError(
-            f"No rule of {table.system} can be tested with the data, so there is nothing to plot."
-        )
-    variables = compared_variables(analysis)
-    figure = _figure(8, 1.9 + 0.5 * len(tests))
-    axes: Any = figure.add_subplot()
-    labels = []
-    for i, test in enumerate(tests):
-        band = axes.barh(i, 2 * test.expected, 0.8, 1 - test.expected, color="#c6dbef")
-        point = axes.errorbar(
-            test.ratio, i, xerr=test.ratio_error, fmt="o", color=RED, capsize=3, markersize=4
-        )
-        terms = equation(test.terms, test.order, variables).terms
-        shown = terms if len(terms) <= 2 else (*terms[:1], (False, Text(f"… ({len(terms)} terms)")))
-        labels.append(f"{_math(formulas.total(shown))},  $b = {test.order}$")
-    axes.use_sticky_edges = False
-    axes.axvline(1, color=GREY, linewidth=0.8)
-    axes.set_yticks(range(len(tests)), labels, fontsize=9)
-    axes.set(
-        xlabel="positive terms / negative terms",
-        ylim=(len(tests) - 0.4, -0.6),
-        title=_math(title(table.system)),
-    )
-    expected = rf"$1 \pm \varepsilon^{{b+1}}$, $\varepsilon = {analysis.epsilon:g}$"
-    figure.legend([point, band], ["measured", expected], loc="outside lower right", ncols=2, frameon=False)
+        axes.set_xticks(range(1, len(labels) + 1), list(map(mathtext, labels)), rotation=90, fontsize=9)
+    axes.set_title(f"{mathtext(title(table.system))}\n{TITLES[rules.kind]}, $b = {rules.order}$", fontsize=11)
     return figure

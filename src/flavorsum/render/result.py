@@ -25,9 +25,10 @@ TITLES = {AMPLITUDE: "Amplitude sum rules", RATE: "Rate sum rules", CP: "CP sum 
 
 
 def equation(terms: Terms, order: int, variables: Variables) -> Equation:
-    return Equation(
-        tuple(variables.term(index, order, value) for index, value in terms), formulas.remainder(order)
-    )
+    written = tuple(variables.term(index, order, value) for index, value in terms)
+    if variables.kind == CP and written[0][0]:  # Im(f f′*) has either sign
+        written = tuple((not negative, term) for negative, term in written)
+    return Equation(written, formulas.remainder(order))
 
 
 def rule_blocks(rules: RuleSet, variables: Variables) -> Document:
@@ -88,6 +89,8 @@ def _status(engine: Engine, kind: str, b: int) -> str:
 
 def _preface(engine: Engine, kind: str, variables: Variables) -> str:
     system = engine.system
+    if kind == CP and variables.ckm:
+        return "ΔΓ(…) is the physical Γ − Γ̄: the rate of the channel minus that of its CP conjugate."
     if kind == CP:
         return (
             "CP(…) is (Γ − Γ̄)/Im(f f′*): the rate minus that of the CP conjugate channel, "
@@ -139,11 +142,7 @@ def _ending(engine: Engine, kind: str, orders: int) -> str:
     if kind != AMPLITUDE and not engine.is_exhaustive(kind):
         return "Higher orders have no multipole rule and are not certified: raise --certify to search them."
     if orders:
-        return f"No rule holds beyond b = {orders - 1}." + (
-            " Rules beyond b = 1 are proved for |A|², without phase space."
-            if kind != AMPLITUDE and orders > 2
-            else ""
-        )
+        return f"No rule holds beyond b = {orders - 1}."
     return "No sum rules: even in the symmetry limit these observables are linearly independent."
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 import unicodedata
+from itertools import zip_longest
 
 from flavorsum.model.expression import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.render.document import (
@@ -20,9 +21,11 @@ from flavorsum.render.document import (
     Row,
     Script,
     Table,
+    column_blocks,
     pack,
 )
 
+NARROWEST = 24  # a narrower column is never wrapped
 RAISED = {plain: chr(raised) for raised, plain in SUPERSCRIPTS.items()}
 _ASCII = str.maketrans(
     GREEK_NAMES
@@ -54,6 +57,35 @@ def needs_ascii(stream: object) -> bool:
 
 def _length(text: str) -> int:
     return len(text) if text.isascii() else sum(not unicodedata.combining(c) for c in text)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    if _length(text) <= width:
+        return [text]
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+
+def _narrowed(cells: list[list[str]], widths: list[int], limit: int) -> list[int]:
+    """Wide columns give up what a table has too much, down to their longest word."""
+    least = [
+        max(min(width, NARROWEST), *(_length(word) for cell in column for word in cell.split(" ")))
+        for width, column in zip(widths, zip(*cells, strict=True), strict=True)
+    ]
+    widths = list(widths)
+    while sum(widths) + 2 * len(widths) > limit and widths != least:
+        widths[max((j for j, low in enumerate(least) if widths[j] > low), key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _row_lines(cells: list[str], widths: list[int], align_right: bool) -> list[str]:
+    lines = []
+    for pieces in zip_longest(*map(_wrapped, cells, widths), fillvalue=""):
+        gaps = [" " * (width - _length(piece)) for piece, width in zip(pieces, widths, strict=True)]
+        padded = (
+            gap + piece if align_right else piece + gap for piece, gap in zip(pieces, gaps, strict=True)
+        )
+        lines.append(("  " + "  ".join(padded)).rstrip())
+    return lines
 
 
 class TextWriter:
@@ -115,17 +147,16 @@ class TextWriter:
 
     def _table(self, table: Table) -> list[str]:
         cells = [[self.inline(cell) for cell in row] for row in (table.header, *table.rows)]
-        widths = [max(map(_length, column)) + 2 for column in zip(*cells, strict=True)]
+        widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
+        if not table.matrix:
+            widths = _narrowed(cells, widths, self.width)
         lines: list[str] = []
-        for block in pack(widths, self.width) if table.matrix else [range(len(widths))]:
+        for columns in column_blocks([width + 2 for width in widths], self.width, table.matrix):
             lines += [""] * bool(lines)
             for i, row in enumerate(cells):
-                gaps = [" " * (widths[j] - 2 - _length(row[j])) for j in block]
-                padded = (
-                    gap + row[j] if table.matrix else row[j] + gap for j, gap in zip(block, gaps, strict=True)
-                )
-                lines += [""] * (i - 1 in table.breaks and i > 1) + [("  " + "  ".join(padded)).rstrip()]
-                lines += ["  " + "  ".join("-" * (widths[j] - 2) for j in block)] * (i == 0)
+                lines += [""] * (i - 1 in table.breaks and i > 1)
+                lines += _row_lines([row[j] for j in columns], [widths[j] for j in columns], table.matrix)
+                lines += ["  " + "  ".join("-" * widths[j] for j in columns)] * (i == 0)
         return lines
 
     def _lines(self, block: Block) -> list[str]:

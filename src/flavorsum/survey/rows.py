@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from flavorsum.data.listings import branching_fraction
+from flavorsum.analysis.forms import form_matrix
+from flavorsum.analysis.matching import Matched, conjugate_pairs, decays_of, look_up
+from flavorsum.analysis.modes import listed_fractions
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.linear import echelon, eliminate
+from flavorsum.exact.modular import independent
 from flavorsum.exact.rows import Array
 from flavorsum.hadrons.catalogue import entries
 from flavorsum.hadrons.inference import Process
-from flavorsum.hadrons.particles import is_closed, particles
+from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.channel import RATE
-from flavorsum.model.measurement import Measurement
 from flavorsum.solver.engine import Engine
 from flavorsum.survey.structures import Group
 
@@ -50,7 +52,8 @@ class _Structure:
         self.counts = engine.counts(RATE)
         self.certified = engine.is_exhaustive(RATE)
         self.through = [
-            engine.rules_through(RATE, b).rationals()[:, observed] for b in range(len(self.counts))
+            engine.rules_through(RATE, b).square_free().rows.dense()[:, observed]
+            for b in range(len(self.counts))
         ]
         self.beyond = (
             [engine.beyond_squaring(b) for b in range(len(self.counts))] if engine.system.is_pure else None
@@ -86,14 +89,17 @@ class _Structure:
         return row | self._testability(channels, closed) if measured else row
 
     def _testability(self, channels: list[list[str]], closed: tuple[int, ...]) -> Row:
-        found = [[particles()[name] for name in channel] for channel in channels]
-        missing = [
-            i
-            for i, (parent, *products) in enumerate(found)
-            if not isinstance(branching_fraction(parent, products), Measurement)
-        ]
-        any_weak = any(parent.is_weak for parent, *_ in found)
-        hidden = {i for i, (parent, *_) in enumerate(found) if any_weak and not parent.is_weak}
+        decays = decays_of(dict(enumerate(channels)))
+        found, _ = look_up(decays, listed_fractions)
+        matched = Matched(len(channels), found, equal=list(conjugate_pairs(decays)))
+        missing = [i for i in decays if i not in matched.span.fixed]
+        any_weak = any(parent.is_weak for parent, _ in decays.values())
+        hidden = {i for i, (parent, _) in decays.items() if any_weak and not parent.is_weak}
+        identities = form_matrix(matched.identities, len(channels))
+        tested = (
+            len(independent(np.concatenate([identities, rules]))) - len(identities)
+            for rules in self.without(tuple(missing))
+        )
         reachable = self.without(tuple(sorted({*closed, *hidden})))
         needed = (
             [_written(channels[missing[i]]) for i in _few_columns(reachable[-1][:, missing])]
@@ -102,7 +108,7 @@ class _Structure:
         )
         return {
             "measured": len(channels) - len(missing),
-            "testable_through": list(map(len, self.without(tuple(missing)))),
+            "testable_through": list(filter(None, tested)),
             "needed": needed,
             "needed_for_order": len(reachable) - 1 if reachable else None,
         }

@@ -1,0 +1,1 @@
+"""Measurements against rules: tests, predictions and phase space."""

@@ -1,0 +1,58 @@
+"""How many standard deviations a rule is from being exact.
+
+That is the least χ by which the inputs must move for its terms to add up to zero. It does not depend
+on how the rule is written, and for terms that are linear in the inputs it is |sum|/error.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from flavorsum.analysis.inputs import Inputs, Pulls, Uncertain, central, response
+from flavorsum.errors import FlavorsumError
+
+Terms = Callable[[Inputs], Sequence[Uncertain]]
+MAX_STEPS, FULL_STEPS, TOLERANCE = 300, 10, 1e-4
+
+
+def significance(terms: Terms, inputs: Inputs) -> float | None:
+    """With the sign of the sum. None if no input has an error, or none can make the rule exact.
+
+    Each step moves to the nearest zero of the linearised sum (Hasofer and Lind's iteration).
+    """
+    start = terms(inputs)
+    shared, pulls = _shared_factors(start), dict[str, float]()
+    for step in range(MAX_STEPS):
+        try:
+            nearest = _nearest_zero(sum(terms(inputs.moved(pulls))), pulls, shared)
+        except (ArithmeticError, ValueError, FlavorsumError):  # an input has left its range
+            return None
+        if nearest is None:
+            return None
+        chi = math.hypot(*nearest.values())
+        shifts = {name: nearest.get(name, 0.0) - pulls.get(name, 0.0) for name in nearest | pulls}
+        if math.hypot(*shifts.values()) <= TOLERANCE * chi:
+            return math.copysign(chi, central(sum(start)))
+        damping = 1.0 if step < FULL_STEPS else 0.3
+        pulls = {name: pulls.get(name, 0.0) + damping * shift for name, shift in shifts.items()}
+    return None
+
+
+def _nearest_zero(total: Uncertain, pulls: Pulls, fixed: set[str]) -> dict[str, float] | None:
+    slopes = {name: slope for name, slope in response(total).items() if name not in fixed}
+    norm = math.hypot(*slopes.values())
+    if not norm:
+        return None
+    at_origin = central(total) - sum(slope * pulls.get(name, 0.0) for name, slope in slopes.items())
+    return {name: -at_origin / norm * slope / norm for name, slope in slopes.items()}
+
+
+def _shared_factors(terms: Sequence[Uncertain]) -> set[str]:
+    """The inputs that scale all terms alike. Moving one to zero would satisfy any rule, so they drop out."""
+    relative = [{name: x / central(t) for name, x in response(t).items()} for t in terms if central(t)]
+    if len(relative) < 2:
+        return set()
+    return {
+        name
+        for name, slope in relative[0].items()
+        if all(math.isclose(slope, other.get(name, 0.0), rel_tol=1e-6) for other in relative)
+    }

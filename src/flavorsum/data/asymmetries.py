@@ -1,0 +1,73 @@
+"""The PDG's direct CP asymmetries. Nothing links them to decay modes, so their texts are matched.
+
+All are (Γ(Q) − Γ(Q̄))/(Γ(Q) + Γ(Q̄)), where Q is the hadron that holds the heavy quark.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache, reduce
+from operator import add
+
+from flavorsum.data import pdg
+from flavorsum.data.links import Link, Path, best_paths
+from flavorsum.data.mode_text import state_of
+from flavorsum.hadrons.final_states import MIXED_KAONS
+from flavorsum.hadrons.names import find_particle
+from flavorsum.hadrons.particles import Particle
+from flavorsum.model.measurement import Estimate, FinalState, Measurement, Missing, Mode
+
+_DECAY = r"(?P<parent>\S+?)(?: ?, \S+)? --> (?P<state>[^,>]+)"
+# An arrow in the bracket before "in" marks a part of a Dalitz plot, which is not matched.
+_ASYMMETRY = (rf"A\(CP\) ?\({_DECAY}\)", rf"A\(CP\)\([^>]*\) in {_DECAY}(?:,.*)?")
+_COSINE_TERM = (rf"C ?\({_DECAY}\)", rf"C\(\S[^>]+\) ?\({_DECAY}\)")
+_DIFFERENCE = re.compile(r"DeltaA\(CP\) = A\(CP\)\((?:.* --> )?(.*)\) - A\(CP\)\((?:.* --> )?(.*)\)")
+
+
+@cache
+def listed_asymmetries(parent: Particle) -> tuple[Mode, ...]:
+    read = {
+        identifier: reading
+        for identifier, entry in pdg.entries(parent).items()
+        if (reading := _reading(parent, entry))
+    }
+    links = [Link(x.error, x, name) for name in read if isinstance(x := _value(parent, name), Measurement)]
+    paths = best_paths([*links, *_differences(parent, {state: name for name, (state, _) in read.items()})])
+    modes = []
+    for name, (state, sign) in read.items():
+        value = _value(parent, name)
+        found = _estimate(parent, name, paths[name], state, sign) if isinstance(value, Measurement) else value
+        modes.append(Mode(parent.name, frozenset([state]), found))
+    return tuple(modes)
+
+
+def _value(parent: Particle, identifier: str) -> Measurement | Missing:
+    reason = pdg.quirks()["unusable"].get(identifier)
+    return Missing(f"{pdg.source(identifier)} {reason}", True) if reason else pdg.value_of(parent, identifier)
+
+
+def _reading(parent: Particle, entry: pdg.Entry) -> tuple[FinalState, int] | None:
+    """The final state, and the sign that turns the entry into A_CP."""
+    for sign, patterns in ((1, _ASYMMETRY), (-1, _COSINE_TERM)):
+        for pattern in patterns:
+            found = re.fullmatch(pattern, entry.description)
+            named = found and find_particle(found["parent"].replace("+-", "+"))
+            if found and named == parent and (state := state_of(found["state"])):
+                return state, sign
+    return None
+
+
+def _differences(parent: Particle, by_state: dict[FinalState, str]) -> Iterator[Link]:
+    for entry in pdg.entries(parent).values():
+        if (found := _DIFFERENCE.fullmatch(entry.description)) and isinstance(entry.found, Measurement):
+            first, second = (by_state.get(state_of(text) or ()) for text in found.groups())
+            if first and second:
+                yield Link(entry.found.error, entry.found, first, second)
+
+
+def _estimate(parent: Particle, identifier: str, path: Path, state: FinalState, sign: int) -> Estimate:
+    estimate = reduce(add, (Estimate.of(x).scaled(sign * direction) for x, direction in path))
+    if len(path) > 1:
+        estimate = estimate.noting(f"through a difference, which is more precise than {identifier}")
+    if sum(name in MIXED_KAONS for name in state) == 1 and not parent.flavor.b:
+        estimate = estimate.noting("may include CP violation in kaon mixing, of a few 10⁻³")
+    return estimate.noting("listed as C = −A_CP" if sign < 0 else "")

@@ -1,0 +1,32 @@
+"""Measured numbers as text."""
+
+import math
+
+from flavorsum.render.text import RAISED
+
+
+def with_errors(value: float, *errors: float, labels: tuple[str, ...] = ("",)) -> str:
+    """The value and its errors, rounded to two digits of the smallest error, over one power of ten."""
+    size = max(abs(value), *errors)
+    power = math.floor(math.log10(size)) if size and not 0.01 <= size < 1e5 else 0
+    least = min((error for error in errors if error), default=size * 1e-4) or 1.0
+    digits = min(12, max(0, 1 - math.floor(math.log10(least)) + power))
+    parts = [f"± {error / 10**power:.{digits}f}{label}" for error, label in zip(errors, labels, strict=True)]
+    text = " ".join([f"{value / 10**power:z.{digits}f}".replace("-", "−"), *parts])
+    return f"({text}) × 10{str(power).translate(RAISED)}" if power else text
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A value with its errors, bracketed so that the unit is that of all."""
+    if not unit:
+        return text
+    whole = text if text.startswith("(") else f"({text})"
+    return whole + unit if unit == "%" and whole.endswith(")") else f"{whole} {unit}"
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """To some significant digits."""
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if -3 <= int(exponent) < 5:
+        return f"{float(f'{mantissa}e{exponent}'):zg}".replace("-", "−")
+    return f"{mantissa.replace('-', '−')} × 10{str(int(exponent)).translate(RAISED)}"

@@ -1,0 +1,142 @@
+"""What is said about the measurements behind a comparison: their table, and the notes on them."""
+
+from collections.abc import Iterator
+
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.analysis.inputs import central, error
+from flavorsum.analysis.kinematics import near_threshold
+from flavorsum.analysis.observables import Observables, Rates, as_found
+from flavorsum.data import pdg
+from flavorsum.model.channel import AMPLITUDE, CP
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
+from flavorsum.render import formulas, notes
+from flavorsum.render.document import (
+    Document,
+    Fence,
+    Inline,
+    Math,
+    Name,
+    Operator,
+    Table,
+    heading,
+    paragraph,
+    row,
+)
+from flavorsum.render.figures import with_errors, with_unit
+from flavorsum.render.labels import channel_label, mass_label
+
+MAX_NAMED = 4
+
+
+def quantity(observables: Observables, *indices: int) -> Math:
+    """B(…), A_CP(…), σ(…) or m(…) of a channel, or their sum over several."""
+    parts: list[Math] = []
+    for channel in map(observables.table.__getitem__, indices):
+        name = {AMPLITUDE: "m", CP: "A_CP"}.get(observables.kind, "σ" if len(channel.initial) > 1 else "B")
+        label = mass_label(channel) if observables.kind == AMPLITUDE else channel_label(channel, "process")
+        parts += [Operator("+"), row(formulas.symbol(name), Fence(label))]
+    return row(*parts[1:])
+
+
+def unit_of(observables: Observables, power: int = 1) -> str:
+    return ("MeV²" if power == 2 else "MeV") if observables.kind == AMPLITUDE else ""
+
+
+def caveat(estimate: Estimate) -> str:
+    return "; ".join(estimate.remarks)
+
+
+def _row(analysis: Analysis, name: Math, found: Found, unit: str = "") -> tuple[Inline, ...]:
+    if isinstance(found, Missing):
+        return name, "missing", found.reason
+    value = analysis.inputs.estimate(found)
+    written = with_unit(with_errors(central(value), error(value)), unit)
+    return name, written, "; ".join(filter(None, (found.source, caveat(found))))
+
+
+def _rows(analysis: Analysis) -> Iterator[tuple[Inline, ...]]:
+    for findings in analysis.findings:
+        observables = findings.observables
+        for index, found in findings.matched.found.items():
+            yield _row(analysis, quantity(observables, index), found, unit_of(observables))
+        for indices, total in findings.matched.sums.items():
+            yield _row(analysis, quantity(observables, *indices), total)
+    for name, lifetime in analysis.lifetimes.items():
+        yield _row(analysis, row(formulas.letter("τ"), Fence(Name(name))), as_found(lifetime), "s")
+    for name, parameter in analysis.parameters.items():
+        yield _row(analysis, formulas.symbol(name), Estimate.of(parameter))
+
+
+def measurements_section(analysis: Analysis) -> Document:
+    return [
+        heading(2, "Measurements"),
+        Table(("Quantity", "Value", "Source"), tuple(_rows(analysis))),
+        *(paragraph(f"Not used: {text}") for text in analysis.user.unmatched),
+        heading(2, "Notes"),
+        *map(paragraph, remarks(analysis)),
+    ]
+
+
+def _used(analysis: Analysis) -> list[Estimate]:
+    lifetimes = [Estimate.of(x) for x in analysis.lifetimes.values() if isinstance(x, Measurement)]
+    return [estimate for findings in analysis.findings for estimate in findings.matched.used] + lifetimes
+
+
+def _cites_listings(analysis: Analysis) -> bool:
+    shown = (x for findings in analysis.findings for x in findings.matched.found.values())
+    cites_unused = any(isinstance(x, Missing) and x.is_listed and "PDG" in x.reason for x in shown)
+    has_input = any(pdg.is_source(x.source) for estimate in _used(analysis) for x in estimate.inputs)
+    return has_input or cites_unused or analysis.phase_space
+
+
+def edition(analysis: Analysis) -> str | None:
+    """That of the PDG's listings, if anything was taken from them."""
+    return pdg.edition() if _cites_listings(analysis) else None
+
+
+def remarks(analysis: Analysis) -> list[str]:
+    found = [*notes.notes(analysis.engine.table), *warnings(analysis), _method(analysis)]
+    if any(estimate.from_chains for estimate in _used(analysis)):
+        found.append(
+            "A value from decay chains is a fit fraction of a Dalitz plot, divided by the branching "
+            "fraction of the resonance. It depends on the amplitude model, and leaves out interference."
+        )
+    return [*found, f"Data: {pdg.citation()}, CC BY 4.0."] if _cites_listings(analysis) else found
+
+
+def _method(analysis: Analysis) -> str:
+    observables = analysis.main.observables
+    if observables.kind == AMPLITUDE:
+        what = f"Masses are in MeV{', and enter squared' * (observables.power == 2)}."
+    elif analysis.phase_space:
+        what = (
+            "A rate is a branching fraction over the lifetime, the squared CKM factor and the phase space "
+            "of a constant amplitude, in the lowest partial wave for two bodies. Widths are neglected."
+        )
+    else:
+        what = (
+            "A rate is a branching fraction over the lifetime and the squared CKM factor. Phase space is "
+            "left in; --phase-space divides it out."
+        )
+    given = ", and so are the measurements that you correlate" * bool(analysis.user.correlations)
+    return (
+        f"{what} Asymmetric errors are averaged. An input that values share is counted once{given}; "
+        "all else is taken as uncorrelated."
+    )
+
+
+def warnings(analysis: Analysis) -> Iterator[str]:
+    """Where the expansion in the mass splittings is poor."""
+    rates = analysis.main.observables
+    if not isinstance(rates, Rates):
+        return
+    if near := near_threshold(rates.decays):
+        named = [f"{rates.table[i]} ({release:.0f} MeV)".replace("->", "→") for i, release in near.items()]
+        yield (
+            f"Near threshold, by the energy released: {'; '.join(named[:MAX_NAMED])}"
+            f"{'; …' * (len(named) > MAX_NAMED)}. There phase space is no small breaking, and a rule may "
+            "fail by more than its order suggests."
+        )
+    mixes_eta_prime = any("eta'" in m.names and len(m.names) > 1 for m in rates.table.system.final)
+    if mixes_eta_prime:
+        yield "The mass of η′ is no small breaking, so a rule with η′ may fail by more than expected."
