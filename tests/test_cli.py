@@ -1,6 +1,8 @@
 """The real command, with its streams and exit status."""
 
 import json
+import re
+import shlex
 
 import pytest
 from helpers import EXAMPLES, run
@@ -117,3 +119,35 @@ def test_a_windows_code_page_gets_ascii(arguments):
     assert done.returncode == 0
     assert done.stdout.isascii()
     assert "\\" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["derive", "D0", "-", "pi+"], "in quotes"),
+        (["derive", "D0-"], "in quotes"),
+        (["derive", "D0 -> K- pi+", "-o", "x.pdf"], "pdflatex"),
+        (["compare", "K0 -> K0"], "holds the state eta8"),
+        (["derive"], "Missing argument"),
+    ],
+)
+def test_hints(arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = run(*arguments)
+    assert (done.returncode, message in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_help_is_grouped_and_its_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^  (\w+)  ", run("--help").stdout.partition("Commands:")[2], re.MULTILINE)
+    pages = {command: run(command, "--help").stdout for command in commands}
+    assert "The system:" in pages["derive"] and "The data:" in pages["compare"]
+    for page in pages.values():
+        example = re.search(r"^ +flavorsum (.*)", page.partition("Example:")[2], re.MULTILINE)[1]
+        assert run(*shlex.split(example), XDG_CACHE_HOME=str(tmp_path)).returncode == 0
+
+
+def test_an_interrupt_during_start_up(tmp_path):
+    (tmp_path / "flint.py").write_text("raise KeyboardInterrupt")
+    done = run("--version", PYTHONPATH=str(tmp_path))
+    assert (done.returncode, done.stderr) == (130, "")

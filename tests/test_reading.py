@@ -14,7 +14,7 @@ import flavorsum as fs
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import particles
 from flavorsum.model.expression import parse
-from flavorsum.model.text import read_text
+from flavorsum.reading.files import read_text
 from flavorsum.reading.numbers import read_number
 
 CLEAN = (EXAMPLES / "d0_to_pp.toml").read_text()
@@ -246,6 +246,18 @@ def test_faulty_results(change, message, tmp_path):
     )
     with pytest.raises(fs.FlavorsumError, match=message):
         fs.derive(path)
+
+
+def test_an_infinite_phase_is_a_damaged_result(tmp_path):
+    (path := tmp_path / "r.json").write_text(
+        (DATA / "result_v1.json").read_text().replace('"phase": 0', '"phase": Infinity')
+    )
+    with pytest.raises(fs.FlavorsumError, match="damaged"):
+        fs.derive(path)
+
+
+def test_the_limit_on_terms_counts_them_after_expansion():
+    assert len(parse("(a+b+c+d)^20").expand().args) == 1771
 
 
 def texts(*pieces):

@@ -161,8 +161,8 @@ def _require_comparable(system: System, phase_space: bool) -> None:
         )
     if system.is_mass_matrix and system.angle:
         raise FlavorsumError(
-            "The mass rules of eta and eta' depend on their mixing angle, so they cannot be tested. "
-            "`derive` gives them."
+            f"The multiplet of {system} holds the state eta8, which has no measured mass: it is a mixture of "
+            "eta and eta' with an unknown angle. `derive` gives the mass rules."
         )
     if system.is_mass_matrix and phase_space:
         raise FlavorsumError("Masses have no phase space. Leave out --phase-space.")

@@ -9,8 +9,19 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from flavorsum import api
-from flavorsum.cli.options import DisplayOptions, Format, Output, Symmetry, SystemOptions, with_groups
+from flavorsum.api import calls
+from flavorsum.api.results import RuleSet, data_summary, engine_of
+from flavorsum.cli.help import example
+from flavorsum.cli.options import (
+    DataOption,
+    DisplayOptions,
+    Format,
+    Output,
+    OutputOption,
+    Symmetry,
+    SystemOptions,
+    with_groups,
+)
 from flavorsum.cli.terminal import emit, progress_bar, text_options
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.model.channel import KINDS
@@ -66,7 +77,11 @@ def _answer(answer: answers.Answer, format: str, output: Path | None) -> None:
     )
 
 
-@app.command()
+@app.command(
+    **example(
+        'derive "D0 -> K- pi+" --show rates --ckm', 'derive "B0 -> K+ pi-" --symmetry I --output rules.tex'
+    )
+)
 @with_groups
 def derive(
     *,
@@ -77,7 +92,9 @@ def derive(
     ] = None,
     format: Format = None,
     output: Output = None,
-    fragment: Annotated[bool, Option("--fragment", help="LaTeX without a preamble, even in a file.")] = False,
+    fragment: Annotated[
+        bool, OutputOption("--fragment", help="LaTeX without a preamble, even in a file.")
+    ] = False,
     shown: DisplayOptions,
 ) -> None:
     """The amplitude table and the sum rules, as text, latex, html, json or wolfram."""
@@ -85,37 +102,38 @@ def derive(
     chosen = shown.keywords()
     display = Display.of(**chosen | {key: chosen[key] or x for key, x in text_options(output).items()})
     with progress_bar() as progress:
-        result = api.derive(rates=rates, certify=certify, progress=progress, **source.keywords())
+        result = calls.derive(rates=rates, certify=certify, progress=progress, **source.keywords())
         chunks: Iterable[str] = write_result(
-            api.engine_of(result), format, display, whole=bool(output) and not fragment
+            engine_of(result), format, display, whole=bool(output) and not fragment
         )
         chunks = chain(list(islice(chunks, 1)), chunks)  # the rules are all computed before the first piece
     emit(chunks, output)
 
 
-@app.command()
+@app.command(**example('count "0 -> 12x1/2"'))
 @with_groups
 def count(*, source: SystemOptions, format: Format = None, output: Output = None) -> None:
     """The number of channels and of amplitude rules, at any size."""
     format, keywords = _format(format, output, DOCUMENT_FORMATS), source.keywords()
-    _answer(answers.count_answer(api.read(keywords.pop("system"), keywords)[0]), format, output)
+    _answer(answers.count_answer(calls.read(keywords.pop("system"), keywords)[0]), format, output)
 
 
-@app.command()
+@app.command(**example('check "D0 -> K- pi+" "G(D0 -> K+ K-) = G(D0 -> pi+ pi-)"'))
 @with_groups
 def check(
     *,
     source: SystemOptions,
     relation: Annotated[str, Argument(metavar="RELATION", help='As in "G(D0 -> K- pi+) = G(D0 -> K+ pi-)".')],
+    ckm: Annotated[bool, Option("--ckm", help="The relation is among physical quantities.")] = False,
     format: Format = None,
     output: Output = None,
 ) -> None:
-    """Through which order a relation among CKM-free A(...), G(...) or CP(...) holds."""
+    """Through which order a relation among A(...), G(...) or CP(...) holds."""
     format = _format(format, output, DOCUMENT_FORMATS)
-    _answer(answers.verdict_answer(api.check(relation=relation, **source.keywords())), format, output)
+    _answer(answers.verdict_answer(calls.derive(**source.keywords()).check(relation, ckm)), format, output)
 
 
-@app.command()
+@app.command(**example('plot "D- -> K+ pi- pi-" --rule 1 --output lattice.pdf'))
 @with_groups
 def plot(
     *,
@@ -131,34 +149,32 @@ def plot(
 ) -> None:
     """One order's rules as a heat map, or one rule on the lattice."""
     choice("format", format, ("text", "json"))
-    result = api.derive(rates=rates, **source.keywords())
-    rules: api.RuleSet = getattr(result, f"{choice('kind of rule', kind, KINDS)}_rules")(order)
+    result = calls.derive(rates=rates, **source.keywords())
+    rules: RuleSet = getattr(result, f"{choice('kind of rule', kind, KINDS)}_rules")(order)
     if rule and rule > len(rules):
         raise FlavorsumError(f"There is no rule {rule}: order {order} has {len(rules)}.")
     plots.save_figure(plots.lattice_plot(rules[rule - 1]) if rule else rules.plot(), output)
     emit(stream({"file": str(output)}) if format == "json" else [], None)
 
 
-@app.command()
+@app.command(**example('compare "D0 -> K- pi+" --phase-space'))
 @with_groups
 def compare(
     *,
     source: SystemOptions,
     data: Annotated[
-        Path | None, Option(metavar="FILE", help="Your measurements, as CSV: process, value, error.")
+        Path | None, DataOption(metavar="FILE", help="Your measurements: CSV, .xlsx or HEPData.")
     ] = None,
-    correlations: Annotated[
-        Path | None, Option(metavar="FILE", help="Their correlation matrix, as CSV.")
-    ] = None,
+    correlations: Annotated[Path | None, DataOption(metavar="FILE", help="Their correlation matrix.")] = None,
     parameter: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="As in lambda=0.2250(7). May be repeated.")
+        list[str] | None, DataOption(metavar="NAME=VALUE", help="As in lambda=0.2250(7). May be repeated.")
     ] = None,
-    epsilon: Annotated[float | None, Option(help="The expected size of the breaking.")] = None,
+    epsilon: Annotated[float | None, DataOption(help="The expected size of the breaking.")] = None,
     phase_space: Annotated[
-        bool, Option("--phase-space", help="Divide each rate by its phase space.")
+        bool, DataOption("--phase-space", help="Divide each rate by its phase space.")
     ] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Also draw the tests, as .png, .pdf or .svg.")
+        Path | None, OutputOption(metavar="FILE", help="Also draw the tests, as .png, .pdf or .svg.")
     ] = None,
     format: Format = None,
     output: Output = None,
@@ -170,7 +186,7 @@ def compare(
             raise FlavorsumError(f"{quoted(text)} must have the form NAME=VALUE.")
     parameters = {name.strip(): value for name, _, value in (text.partition("=") for text in parameter or ())}
     with progress_bar() as progress:
-        result = api.compare(
+        result = calls.compare(
             data=data,
             correlations=correlations,
             parameters=parameters,
@@ -179,8 +195,8 @@ def compare(
             progress=progress,
             **source.keywords(),
         )
-    for row in result.unmatched_rows:
-        typer.echo(f"Not used: {row}", err=True)
+    for line in data_summary(result):
+        typer.echo(line, err=True)
     if plot:
         plots.save_figure(result.plot(), plot)
     emit([result.render(format, whole=bool(output), **text_options(output))], output)
@@ -196,7 +212,7 @@ def _cache_folder() -> Path | None:
     return folder
 
 
-@app.command()
+@app.command(**example("survey --initial D0 --bodies 2 --measured"))
 def survey(
     initial: Annotated[
         list[str] | None, Option(metavar="PARTICLES", help="By default all weak charm and beauty hadrons.")
@@ -239,7 +255,7 @@ def survey(
         result.checkpoint.unlink(missing_ok=True)
 
 
-@app.command()
+@app.command(**example("multiplets --symmetry I"))
 def multiplets(symmetry: Symmetry = None, format: Format = None, output: Output = None) -> None:
     """The catalogue's multiplets, with their phases."""
     format = _format(format, output, DOCUMENT_FORMATS)

@@ -3,20 +3,28 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Symmetry = Annotated[str | None, Option(metavar="U|I|V", help="U-spin (the default), isospin or V-spin.")]
+from flavorsum.cli.help import OUTPUT
+
+SystemOption, ChannelOption, DataOption, DisplayOption, OutputOption = (
+    partial(Option, rich_help_panel=title)
+    for title in ("The system", "Its channels", "The data", "What is shown", OUTPUT)
+)
+Symmetry = Annotated[
+    str | None, SystemOption(metavar="U|I|V", help="U-spin (the default), isospin or V-spin.")
+]
 Format = Annotated[
     str | None,
-    Option("--format", metavar="FORMAT", help="By default text, or what the output's ending says."),
+    OutputOption("--format", metavar="FORMAT", help="By default text, or what the output's ending says."),
 ]
 Output = Annotated[
     Path | None,
-    Option("--output", "-o", metavar="FILE", help="Write here; the old file stays if that fails."),
+    OutputOption("--output", "-o", metavar="FILE", help="Write here; the old file stays if that fails."),
 ]
 
 
@@ -27,24 +35,28 @@ class SystemOptions:
     ]
     hamiltonian: Annotated[
         str | None,
-        Option("--hamiltonian", "-H", metavar="SPIN", help="1, a direct sum 0+1, or factors a,b,c."),
+        SystemOption("--hamiltonian", "-H", metavar="SPIN", help="1, a direct sum 0+1, or factors a,b,c."),
     ] = None
     symmetry: Symmetry = None
     integrated: Annotated[
-        bool | None, Option("--integrated/--differential", help="Sum over orderings of identical multiplets.")
+        bool | None,
+        ChannelOption("--integrated/--differential", help="Sum over orderings of identical multiplets."),
     ] = None
     exchange: Annotated[
-        str | None, Option(metavar="KIND", help="One partial wave: symmetric, antisymmetric or none.")
+        str | None, ChannelOption(metavar="KIND", help="One partial wave: symmetric, antisymmetric or none.")
     ] = None
     without: Annotated[
-        list[str] | None, Option(metavar="CHANNEL", help="Eliminate this channel. May be repeated.")
+        list[str] | None, ChannelOption(metavar="CHANNEL", help="Eliminate this channel. May be repeated.")
     ] = None
     open_only: Annotated[
-        bool, Option("--open-only", help="Eliminate the channels that the masses close.")
+        bool, ChannelOption("--open-only", help="Eliminate the channels that the masses close.")
     ] = False
-    cp: Annotated[bool, Option("--cp", help="Keep the second weak phase, and give CP rules.")] = False
+    cp: Annotated[bool, SystemOption("--cp", help="Keep the second weak phase, and give CP rules.")] = False
+    dominant: Annotated[
+        str | None, SystemOption(metavar="tree|penguin", help="Keep one term of a Hamiltonian that has two.")
+    ] = None
     ckm_elements: Annotated[
-        bool, Option("--ckm-elements", help="CKM elements in place of Wolfenstein parameters.")
+        bool, SystemOption("--ckm-elements", help="CKM elements in place of Wolfenstein parameters.")
     ] = False
 
     def keywords(self) -> dict[str, Any]:
@@ -56,29 +68,37 @@ class SystemOptions:
 
 @dataclass
 class DisplayOptions:
-    order: Annotated[str | None, Option(metavar="1|0:2", help="Only these orders of the breaking.")] = None
-    show: Annotated[
-        str | None, Option(metavar="SECTIONS", help="Some of system,table,amplitudes,rates,cp.")
+    order: Annotated[
+        str | None, DisplayOption(metavar="1|0:2", help="Only these orders of the breaking.")
     ] = None
-    paired: Annotated[bool, Option("--paired", help="Write rules in a, s and Delta, Sigma.")] = False
+    show: Annotated[
+        str | None, DisplayOption(metavar="SECTIONS", help="Some of system,table,amplitudes,rates,cp.")
+    ] = None
+    paired: Annotated[bool, DisplayOption("--paired", help="Write rules in a, s and Delta, Sigma.")] = False
     amplitude_symbol: Annotated[
-        str | None, Option(metavar="A|a,s", help="One symbol, or two for the pairs.")
+        str | None, DisplayOption(metavar="A|a,s", help="One symbol, or two for the pairs.")
     ] = None
     rate_symbol: Annotated[
-        str | None, Option(metavar="SYMBOL", help="Gamma, |A|^2, another symbol, or two for the pairs.")
+        str | None,
+        DisplayOption(metavar="SYMBOL", help="Gamma, |A|^2, another symbol, or two for the pairs."),
     ] = None
     labels: Annotated[
-        str | None, Option(metavar="STYLE", help="process, m, ntuple, coordinate or binary.")
+        str | None, DisplayOption(metavar="STYLE", help="process, m, ntuple, coordinate or binary.")
     ] = None
     label: Annotated[
-        list[str] | None, Option(metavar="TEXT", help="Your own label; repeat for each channel or pair.")
+        list[str] | None,
+        DisplayOption(metavar="TEXT", help="Your own label; repeat for each channel or pair."),
     ] = None
-    matrix: Annotated[bool, Option("--matrix", help="Coefficient matrices in place of equations.")] = False
-    ckm: Annotated[bool, Option("--ckm", help="Restore the CKM factors in the rules.")] = False
-    factors: Annotated[bool, Option("--factors", help="Add binary index, mu and CG to the table.")] = False
-    full: Annotated[bool, Option("--full", help="Do not cut a long result short.")] = False
-    width: Annotated[int | None, Option(min=20, help="Wrap text at this column.")] = None
-    ascii: Annotated[bool, Option("--ascii", help="Text in ASCII alone.")] = False
+    matrix: Annotated[bool, DisplayOption("--matrix", help="Coefficient matrices in place of equations.")] = (
+        False
+    )
+    ckm: Annotated[bool, DisplayOption("--ckm", help="Restore the CKM factors in the rules.")] = False
+    factors: Annotated[bool, DisplayOption("--factors", help="Add binary index, mu and CG to the table.")] = (
+        False
+    )
+    full: Annotated[bool, DisplayOption("--full", help="Do not cut a long result short.")] = False
+    width: Annotated[int | None, DisplayOption(min=20, help="Wrap text at this column.")] = None
+    ascii: Annotated[bool, DisplayOption("--ascii", help="Text in ASCII alone.")] = False
 
     def keywords(self) -> dict[str, Any]:
         keywords = asdict(self)

@@ -23,8 +23,9 @@ _NEEDS = {
     "V_cd": ("lambda",),
     "V_cs": ("lambda",),
     "V_cb": ("lambda", "A"),
+    "V_tb": ("lambda", "A"),
 }
-_NEEDS |= dict.fromkeys(("V_ub", "rho", "eta"), _APEX)
+_NEEDS |= dict.fromkeys(("V_ub", "V_td", "V_ts", "rho", "eta"), _APEX)
 _ROUNDING = 1e-12
 _OPERATIONS: dict[str, Callable[..., complex]] = {
     "Add": lambda *terms: sum(terms),
@@ -98,7 +99,8 @@ def _elements(parameters: Mapping[str, float]) -> dict[str, complex]:
     apex = barred / cosine
     cabibbo = {"V_ud": cosine, "V_us": sine, "V_cd": -sine, "V_cs": cosine}
     beauty = {"V_cb": a * sine**2, "V_ub": a * sine**3 * apex.conjugate()}
-    return {**cabibbo, **beauty, "rho": apex.real, "eta": apex.imag}
+    top = {name: x for name, x in _unitary_matrix(parameters).items() if name.startswith("V_t")}
+    return {**cabibbo, **beauty, **top, "rho": apex.real, "eta": apex.imag}
 
 
 def _unitary_matrix(parameters: Mapping[str, float]) -> dict[str, complex]:
@@ -115,6 +117,9 @@ def _unitary_matrix(parameters: Mapping[str, float]) -> dict[str, complex]:
         "V_cd": -s12 * c23 - c12 * s23 * corner,
         "V_cs": c12 * c23 - s12 * s23 * corner,
         "V_cb": s23 * c13,
+        "V_td": s12 * s23 - c12 * c23 * corner,
+        "V_ts": -c12 * s23 - s12 * c23 * corner,
+        "V_tb": c23 * c13,
     }
 
 

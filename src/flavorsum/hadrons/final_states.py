@@ -30,7 +30,12 @@ def as_listed(parent: str, state: Iterable[str]) -> tuple[Particle, FinalState]:
 
 @cache
 def _transitions() -> dict[Flavor, Transition]:
-    return {t.change: t for operator in reversed(operators()) for t in reversed(operator.transitions)}
+    return {
+        t.change: t
+        for operator in reversed(operators())
+        if not operator.makes_neutrino_pair
+        for t in reversed(operator.transitions)
+    }
 
 
 def transition_of(parent: Particle, state: FinalState) -> Transition | None:

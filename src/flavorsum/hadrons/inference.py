@@ -8,7 +8,15 @@ from flavorsum.errors import FlavorsumError, choice
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.catalogue import ETA_BASIS, ETA_PHYSICAL, Entry
 from flavorsum.hadrons.names import find_family, particle_named
-from flavorsum.hadrons.operators import CKM_FORMS, Operator, hamiltonian, operators
+from flavorsum.hadrons.operators import (
+    CKM_FORMS,
+    ELECTROWEAK_PENGUINS,
+    Operator,
+    Transition,
+    dominated,
+    hamiltonian,
+    operators,
+)
 from flavorsum.hadrons.particles import Flavor, Particle
 from flavorsum.model.hamiltonian import Hamiltonian, Term
 from flavorsum.model.spin import half
@@ -46,6 +54,7 @@ class Process:
             for transition in operator.transitions
             if catalogue.invariants(transition.change, self.symmetry) == wanted
             and operator.charm_pair in (None, charm[1] > charm[0])
+            and operator.makes_neutrino_pair == (self.symmetry != "U" and self._has_neutrino_pair())
         }
         if len(found) > 1 and self.typed is not None:
             found = {op: c for op, c in found.items() if any(t.change == self.typed for t in op.transitions)}
@@ -53,16 +62,30 @@ class Process:
             found = {op: change for op, change in found.items() if op.is_strong} or found
         return list(found.items())
 
+    def transitions(self) -> list[Transition]:
+        """Those of the candidates that feed the channel that was named, or else any channel."""
+        return [t for op, _ in self.candidates() for t in op.transitions if self.typed in (None, t.change)]
+
     def _must_be_weak(self) -> bool:
         return len(self.initial) == 1 < len(self.final) and self.initial[0].is_weak
 
-    def system(self, given: Hamiltonian | None = None, cp: bool = False, ckm: str = "wolfenstein") -> System:
+    def system(
+        self,
+        given: Hamiltonian | None = None,
+        cp: bool = False,
+        ckm: str = "wolfenstein",
+        dominant: str | None = None,
+    ) -> System:
         """The system, with the inferred Hamiltonian unless one is `given`."""
         choice("form of CKM factors", ckm, CKM_FORMS)
         if given is None:
-            given = self._inferred(cp, ckm)
-        elif not given.has_factors:
-            given = self._with_spins(given.spins, ckm)
+            given = self._inferred(cp, ckm, dominant)
+        elif given.has_factors:
+            given = given.keeping(dominant)
+        else:
+            given = self._built_in_terms(given.spins, ckm, dominant) or self._unknown_terms(
+                given.spins
+            ).keeping(dominant)
         spinless = all(entry.particles[0].spin == "0" for entry in self.initial + self.final)
         s_wave = spinless and len(self.initial) == 1 and self.final == self.final[:1] * 2
         return System(
@@ -73,17 +96,27 @@ class Process:
             symmetry=self.symmetry,
         )
 
+    def _count(self, *names: str) -> int:
+        return sum(
+            entry.name.startswith(names)
+            for entry in self.initial + self.final
+            if not entry.particles[0].is_hadron
+        )
+
+    def _has_neutrino_pair(self) -> bool:
+        return self._count("nu") > abs(self.change.lepton_charge)
+
     def has_photon(self) -> bool:
         """Whether a real or virtual photon takes part, which only U-spin treats as a singlet."""
-        spectators = sum(not entry.particles[0].is_hadron for entry in self.initial + self.final)
-        return spectators > 2 * abs(self.change.lepton_charge)
+        return self._count("gamma", "e", "mu", "tau") > abs(self.change.lepton_charge)
 
-    def _inferred(self, cp: bool, ckm: str) -> Hamiltonian:
-        if self.symmetry != "U" and self.has_photon():
+    def _inferred(self, cp: bool, ckm: str, dominant: str | None) -> Hamiltonian:
+        is_radiative = self.symmetry != "U" and self.has_photon()
+        if is_radiative and dominant != "penguin":
             raise FlavorsumError(
                 f"In {self}, a photon or lepton pair couples to electric charge, which is no singlet of "
-                f"{SYMMETRIES[self.symmetry]}. Use U-spin, or give a Hamiltonian that includes the "
-                "current with -H."
+                f"{SYMMETRIES[self.symmetry]}. Use U-spin, --dominant penguin for a rare b decay, or a "
+                "Hamiltonian that includes the current with -H."
             )
         candidates = self.candidates()
         if not candidates:
@@ -97,20 +130,35 @@ class Process:
                 f"{'; '.join(op.name for op, _ in candidates)}. "
                 "Name the particles of one channel, or give the Hamiltonian with -H."
             )
-        return hamiltonian(*candidates[0], self.symmetry, cp, ckm)
+        operator, change = candidates[0]
+        if dominant:
+            operator, cp = dominated(operator, dominant), False
+        found = hamiltonian(operator, change, self.symmetry, cp, ckm)
+        if is_radiative:  # the photon then belongs to the operator
+            emission = "Emission of the photon from light quarks is neglected."
+            return Hamiltonian(found.terms, found.description.replace(ELECTROWEAK_PENGUINS, emission))
+        return found
 
-    def _with_spins(self, spins: Sequence[int], ckm: str) -> Hamiltonian:
-        """Terms of these spins: the built-in ones where they exist, otherwise with unknown factors."""
+    def _built_in_terms(self, spins: Sequence[int], ckm: str, dominant: str | None) -> Hamiltonian | None:
+        """Every built-in term of these spins, if the operator has them."""
+        candidates = self.candidates()
+        if len(candidates) != 1:
+            return None
+        operator, change = candidates[0]
+        operator = dominated(operator, dominant) if dominant else operator
+        known = hamiltonian(operator, change, self.symmetry, not dominant, ckm)
+        if any(known.spins.count(spin) < spins.count(spin) for spin in spins):
+            return None
+        chosen = sorted(
+            (term for term in known.terms if term.twice_spin in spins), key=lambda term: -term.twice_spin
+        )
+        assumed = operator.data.get("assumes", "") if dominant else ""
+        return Hamiltonian(chosen, f"the chosen terms of {operator.name}. {assumed}".strip())
+
+    def _unknown_terms(self, spins: Sequence[int]) -> Hamiltonian:
+        """Terms of these spins, with symbols as their factors."""
         import sympy
 
-        candidates = self.candidates()
-        if len(candidates) == 1:
-            known, chosen = list(hamiltonian(*candidates[0], self.symmetry, True, ckm).terms), []
-            for spin in spins:
-                if matches := [term for term in known if term.twice_spin == spin]:
-                    chosen.append(known.pop(known.index(matches[0])))
-            if len(chosen) == len(spins):
-                return Hamiltonian(chosen, f"the chosen terms of {candidates[0][0].name}.")
         # Under isospin and V-spin, raising m by one raises the charge by one.
         neutral = catalogue.twice_m(self.change, self.symmetry) - 2 * self.change.charge
         terms = []

@@ -1,40 +1,51 @@
 """Particle names as people write them. An unknown name gets suggestions and is never guessed."""
 
 import re
-import unicodedata
 from collections import defaultdict
-from functools import cache
+from functools import cache, lru_cache
 
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.hadrons.catalogue import Entry, entries, entry_of
+from flavorsum.hadrons.notation import BAR_AFTER, BAR_BEFORE, BAR_BESIDE, SPIN_ZERO, joined, readable, streams
 from flavorsum.hadrons.particles import Particle, data_file, particles
-from flavorsum.model.expression import GREEK_NAMES
 from flavorsum.model.system import SYMMETRIES
 
-_LETTERS = str.maketrans({**GREEK_NAMES, "−": "-", "–": "-", "′": "'", "’": "'", "∗": "*"})
-_BAR = re.compile(r"^anti[-_ ]?|overline|bar|~|[\u0304\u0305]")
-_CHARGE = re.compile(r"(\+\+|--|\+|-|0)(?=[a-z*']*$)")
-_MIXED_KAON = re.compile(r"K0?(S|L|s|l|short|long)0?")
+MAX_NAME = 120  # characters with markup
+_BAR = re.compile(
+    rf"^[{BAR_BEFORE}{BAR_BESIDE}~](?=[A-Za-z])|(?<=.)(?:bar|~|{BAR_AFTER})|(?<=[A-Za-z]){BAR_BESIDE}"
+)
+_WORDS = {"_plus": "+", "_minus": "-", "_pp": "++", "_mm": "--", "prime": "'", "star": "*", "st": "*"}
+_CHARGE = re.compile(r"(?<=.)(\+\+|--|\+|-|0)(?=[a-zSL*']*(?:\(9\))?$)")
+# The subscript of K_0^* is a spin and no charge, and that of B_(s) means with and without s.
+_NOT_OURS = re.compile(rf"{SPIN_ZERO}.*(\*|st)|\*.*{SPIN_ZERO}|_\([a-z]\)")
 Key = tuple[str, str, bool]
 
 
-def spelling(name: str) -> Key:
-    """The stem, the charge and whether there is a bar, with all markup removed."""
-    text = unicodedata.normalize("NFKD", name).translate(_LETTERS)
-    text = re.sub(r"\\\[(Capital)?(\w+)\]", lambda m: m[2] if m[1] else m[2].lower(), text)
-    text = (
-        re.sub(r"\\(mathrm|text|rm)|[\\{}^$]|\(\)", "", text).replace("prime", "'").replace("varphi", "phi")
-    )
-    text, bars = _BAR.subn("", text)
-    scalar = "_0" in text and "*" in text  # the subscript of K_0^* is a spin, not a charge
-
-    text = re.sub(r"\(([a-zA-Z]{1,3}|c[012])\)", r"\1", text).replace("_", "")
-    for label, stem in data_file("particles")["resonances"].items():
-        text = text.replace(label, stem)
+def key_of(glyphs: str) -> Key:
+    """The stem, the charge and whether there is a bar, whatever the order of the scripts."""
+    is_other = bool(_NOT_OURS.search(glyphs))
+    text, bars = _BAR.subn("", glyphs.replace(SPIN_ZERO, "0"))
+    text = re.sub(r"_(\d{3,4}|\d[SP])(?=_|$)", r"(\1)", text)
+    text = re.sub("|".join(_WORDS), lambda word: _WORDS[word[0]], text)
+    text = re.sub(r"\(([a-zA-Z]{0,3}|c[012])\)", r"\1", re.sub("[_^]", "", text))
+    text = _without_mass_label(text)
     charge = None if text == "chic0" else _CHARGE.search(text)  # that 0 is a spin
     text = text[: charge.start()] + text[charge.end() :] if charge else text
-    marks = "'" * text.count("'") + "*" * text.count("*") + "?" * (bars > 1 or scalar)
+    marks = "'" * text.count("'") + "*" * text.count("*") + "?" * (bars > 1 or is_other)
     return re.sub(r"['*]", "", text) + marks, charge[0] if charge else "", bars == 1
+
+
+def _without_mass_label(text: str) -> str:
+    """K*(892)0 and K*0(892) are both K*0."""
+    found = re.fullmatch(r"([^()]*?)(\+\+|--|[+-]|(?<!chic)0|)(\(\w+\))(.*)", text)
+    stem = found and data_file("particles")["resonances"].get(found[1] + found[3])
+    return f"{stem}{found[2]}{found[4]}" if found and stem else text
+
+
+@lru_cache(maxsize=1 << 14)
+def spelling(name: str) -> Key:
+    """The key of one name in any notation."""
+    return key_of(joined(streams(name)[-1])) if len(name) <= MAX_NAME else (name, "", False)
 
 
 @cache
@@ -76,18 +87,37 @@ def _families(symmetry: str) -> dict[Key, Entry]:
     return {spelling(e.name): e for e in entries(symmetry) if len(e.particles) > 1 and e.name[0] != "["}
 
 
-def mixed_kaon(name: str) -> str | None:
-    """K_S or K_L, if the name is one of theirs."""
-    stem, charge, _ = spelling(name)
-    found = _MIXED_KAON.fullmatch(stem + charge)
-    return f"K_{found[1][0].upper()}" if found else None
+@cache
+def _generic_names() -> dict[Key, str]:
+    table = data_file("particles")["generic"]
+    return {spelling(text): name for name, entry in table.items() for text in [name, *entry["spellings"]]}
+
+
+def generic_name(name: str) -> str | None:
+    """K_S, l+ or nu, for a name that stands for one of several particles."""
+    return _generic_names().get(spelling(name))
+
+
+def meanings(generic: str) -> list[str]:
+    return list(data_file("particles")["generic"][generic]["means"])
+
+
+@lru_cache(maxsize=1 << 14)
+def known_name(glyphs: str) -> str | None:
+    """Our name for a particle, a generic particle, or a multiplet of any symmetry."""
+    if glyphs.startswith("[") and glyphs.endswith("]"):
+        member = _spellings().get(key_of(glyphs[1:-1]))
+        return f"[{member.name}]" if member else None
+    key = key_of(glyphs)
+    family = next((found for symmetry in SYMMETRIES if (found := _families(symmetry).get(key))), None)
+    named = family or _spellings().get(key)
+    return named.name if named else _generic_names().get(key)
 
 
 def unknown_name(name: str, symmetry: str) -> FlavorsumError:
-    if mixed_kaon(name):
+    if generic := generic_name(name):
         return FlavorsumError(
-            f"{quoted(name)} is a mixture of K0 and K0bar, which have different m and different CKM "
-            "factors. Their amplitudes interfere, so its rate is not half of either. Write K0 or K0bar."
+            f"{quoted(name)} is no single particle here. Write {' or '.join(meanings(generic))}."
         )
     for other, title in SYMMETRIES.items():
         if other != symmetry and find_family(name, other):
@@ -97,7 +127,8 @@ def unknown_name(name: str, symmetry: str) -> FlavorsumError:
             )
     known = [*particles(), *(entry.name for entry in _families(symmetry).values())]
     return FlavorsumError(
-        f"Unknown particle {quoted(name)}.{suggestion(name, known)} `flavorsum multiplets` lists the "
+        f"Unknown particle {quoted(readable(name))}.{suggestion(readable(name), known)} `flavorsum "
+        "multiplets` lists the "
         "catalogue."
     )
 

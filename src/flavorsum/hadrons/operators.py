@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
+from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.catalogue import DOUBLETS, twice_m
 from flavorsum.hadrons.particles import Flavor, data_file
 from flavorsum.model.expression import Expression, parse
 from flavorsum.model.hamiltonian import Hamiltonian, Term
 
 CKM_FORMS = ("wolfenstein", "elements")
+ELECTROWEAK_PENGUINS = "Electroweak penguins are neglected."
 
 
 class Transition(NamedTuple):
@@ -24,6 +27,12 @@ class Transition(NamedTuple):
     def factor(self) -> Expression:
         """In CKM elements, up to complex conjugation."""
         return _factor(self.ckm, False, "elements")
+
+    @property
+    def suppression(self) -> int:
+        """The power of λ in its factor."""
+        expansions = (data_file("operators")["wolfenstein"][name] for name in re.findall(r"V_\w\w", self.ckm))
+        return sum(int(power or 1) for text in expansions for power in re.findall(r"lambda\^?(\d?)", text))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +53,10 @@ class Operator:
         """Whether it is meant when a c c̄ pair is made, if another operator changes flavor alike."""
         return self.data.get("charm_pair")
 
+    @property
+    def makes_neutrino_pair(self) -> bool:
+        return bool(self.data.get("neutrino_pair"))
+
     @cached_property
     def transitions(self) -> tuple[Transition, ...]:
         found = []
@@ -61,6 +74,18 @@ def operators() -> tuple[Operator, ...]:
 
 
 @cache
+def dominated(operator: Operator, dominant: str) -> Operator:
+    """The operator with only its tree or its penguin."""
+    if dominant in operator.data:
+        return Operator(operator.data | operator.data[dominant], operator.conjugated)
+    if operator.is_strong or operator.makes_neutrino_pair != (dominant == "penguin"):
+        raise FlavorsumError(
+            f"The operator ({operator.name}) has no {dominant} that could dominate. Leave out --dominant."
+        )
+    return operator
+
+
+@cache
 def hamiltonian(operator: Operator, change: Flavor, symmetry: str, cp: bool, ckm: str) -> Hamiltonian:
     """The operator's Hamiltonian. Isospin and V-spin keep only the component that makes `change`."""
     rows = _u_spin_terms(operator) if symmetry == "U" else _single_component_terms(operator, change, symmetry)
@@ -74,7 +99,7 @@ def hamiltonian(operator: Operator, change: Flavor, symmetry: str, cp: bool, ckm
     if len(terms) < len(rows):
         sentences.append(operator.data["neglects"])
     if symmetry != "U" and operator.data.get("penguins"):
-        sentences.append("Electroweak penguins are neglected.")
+        sentences.append(ELECTROWEAK_PENGUINS)
     if any(term.elements for term in terms):
         sentences.append("CKM factors are shown to leading order in λ.")
     return Hamiltonian(terms, " ".join(filter(None, sentences)))

@@ -1,8 +1,19 @@
-"""How the two weak phases of a Hamiltonian interfere in each of its components."""
+"""The CKM factors that turn CKM-free quantities into physical ones."""
 
 from flavorsum.hadrons.particles import data_file
+from flavorsum.model.channel import AMPLITUDE, CP
 from flavorsum.model.expression import Expression, parse
 from flavorsum.model.hamiltonian import Hamiltonian
+
+
+def physical_factors(hamiltonian: Hamiltonian, kind: str) -> dict[int, Expression]:
+    """f, |f|² or Im(f f′*), by twice the m."""
+    import sympy
+
+    if kind == CP:
+        return interferences(hamiltonian)
+    factors = {m: hamiltonian.factor(m) for m in hamiltonian.components}
+    return {m: f if kind == AMPLITUDE else f * sympy.conjugate(f) for m, f in factors.items()}
 
 
 def interferences(hamiltonian: Hamiltonian) -> dict[int, Expression]:
@@ -16,18 +27,20 @@ def interferences(hamiltonian: Hamiltonian) -> dict[int, Expression]:
     products = {m: pair[0] * sympy.conjugate(pair[1]) for m, pair in pairs.items() if len(pair) == 2}
     if len(set(products.values())) < 2:
         return dict.fromkeys(products, sympy.S.One)
-    parts = {m: sympy.im(_with_real_parameters(product)) for m, product in products.items()}
+    parts = {m: sympy.im(sympy.expand(with_real_parameters(product))) for m, product in products.items()}
     ratios = {m: sympy.cancel(part / next(iter(parts.values()))) for m, part in parts.items()}
     if all(ratio.is_number and ratio.is_nonzero for ratio in ratios.values()):
         return ratios
     return {m: sympy.im(product, evaluate=False) for m, product in products.items()}
 
 
-def _with_real_parameters(value: Expression) -> Expression:
+def with_real_parameters(value: Expression) -> Expression:
+    """To leading order in Wolfenstein's parameters, and with moduli written out."""
     import sympy
 
-    elements = {
-        sympy.Symbol(name): parse(text) for name, text in data_file("operators")["wolfenstein"].items()
-    }
-    real = {symbol: sympy.Symbol(symbol.name, real=True) for symbol in sympy.symbols("lambda A rho eta")}
-    return sympy.expand(value.xreplace(elements).xreplace(real))
+    expansions = data_file("operators")["wolfenstein"]
+    elements = {sympy.Symbol(name): parse(text) for name, text in expansions.items()}
+    real = {sympy.Symbol(name): sympy.Symbol(name, real=True) for name in ("rho", "eta")}
+    real |= {sympy.Symbol(name): sympy.Symbol(name, positive=True) for name in ("lambda", "A")}
+    value = value.xreplace(elements).xreplace(real)
+    return value.replace(sympy.Abs, lambda x: sympy.sqrt(sympy.expand(x * sympy.conjugate(x))))

@@ -4,6 +4,7 @@ SymPy's own parsers run their input as Python, so they are never used. This one 
 symbols, + − × / ^ and a few functions, and bounds the size of a value before it computes it.
 """
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -11,58 +12,21 @@ from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
+from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 
 Expression = Any
 MAX_LENGTH, MAX_DEPTH, MAX_EXPONENT = 100_000, 30, 64
-MAX_BITS, MAX_TERMS, MAX_RADICAND = 1024, 5000, 10**18
+MAX_BITS, MAX_TERMS, MAX_FACTORS, MAX_RADICAND = 1024, 5000, 100_000, 10**18
 
-GREEK = dict(
-    zip(
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "zeta",
-            "eta",
-            "theta",
-            "kappa",
-            "lambda",
-            "mu",
-            "nu",
-            "xi",
-            "pi",
-            "rho",
-            "sigma",
-            "tau",
-            "phi",
-            "chi",
-            "psi",
-            "omega",
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Sigma",
-            "Upsilon",
-            "Phi",
-            "Psi",
-            "Omega",
-        ],
-        "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΞΣΥΦΨΩ",
-        strict=True,
-    )
-)
-GREEK_NAMES = {letter: name for name, letter in GREEK.items()} | {"ϕ": "phi", "µ": "mu", "∆": "Delta"}
-SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _SIGNS = str.maketrans("−–×·⋅∗", "--****")
+_MARKUP = re.compile(r"\\(?:left|right|[Bb]igg?[lr]?)(?![A-Za-z])|\\[,;! ]|[$&]")
 _FUNCTIONS = {"sqrt", "exp", "cos", "sin", "conjugate"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]+)?|\.[0-9]+")
 _WORD = re.compile(rf"\\\[([A-Za-z]+)\]|\\?([A-Za-z][A-Za-z0-9]*)|([{''.join(GREEK_NAMES)}])")
 _SUBSCRIPT = re.compile(r"_([A-Za-z0-9_]+)|_\{([A-Za-z0-9_]+)\}")
+_ROOT = re.compile(r"√|\\?sqrt(?= ?[0-9])")
+_FRACTION = re.compile(r"\\[td]?frac")
 _POWER = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,9}")
 
 
@@ -103,50 +67,6 @@ def as_surd(value: Expression) -> Surd | None:
     return Surd.sqrt(int(radicand)) * Fraction(int(rational.p), int(rational.q))
 
 
-class LinearTerm(NamedTuple):
-    """factor · cos(angle)^cosines · sin(angle)^sines · variable."""
-
-    variable: Any
-    factor: Surd
-    cosines: int
-    sines: int
-    angle: str | None
-
-
-def linear_terms(value: Expression, variables: Mapping[Expression, Any]) -> list[LinearTerm]:
-    """The terms of a linear combination of the variables, each named by what it maps to."""
-    import sympy
-
-    terms = []
-    for term in sympy.Add.make_args(sympy.expand(value)):
-        if term == 0:
-            continue
-        factor, variable = term.as_independent(
-            *(term.free_symbols & set(variables)) or [sympy.Dummy()], as_Add=False
-        )
-        if variable not in variables:
-            raise FlavorsumError("it is not a linear combination: a term is a constant or a product")
-        number, rest = factor.as_independent(sympy.cos, sympy.sin, as_Add=False)
-        surd, powers, angles = as_surd(number), {sympy.cos: 0, sympy.sin: 0}, set()
-        for base, power in rest.as_powers_dict().items():
-            if base.func in powers and base.args[0].is_Symbol and power.is_Integer and power > 0:
-                powers[base.func] = int(power)
-                angles.add(base.args[0].name)
-            elif base != 1:
-                surd = None
-        if surd is None or len(angles) > 1:
-            raise FlavorsumError(
-                f"the coefficient {quoted(str(factor))} is not a real number made of fractions and "
-                "square roots, times cosines and sines of a mixing angle"
-            )
-        terms.append(
-            LinearTerm(
-                variables[variable], surd, powers[sympy.cos], powers[sympy.sin], next(iter(angles), None)
-            )
-        )
-    return terms
-
-
 class _Parser:
     def __init__(
         self, text: str, names: Mapping[str, Expression], calls: Mapping[str, Callable[[str], Expression]]
@@ -154,7 +74,9 @@ class _Parser:
         import sympy
 
         self.sympy = sympy
-        self.source, self.text, self.at, self.depth = text, text.translate(_SIGNS), 0, 0
+        plain = _MARKUP.sub(lambda markup: " " * len(markup[0]), text.translate(_SIGNS))
+        self.source, self.text, self.at, self.depth = text, plain, 0, 0
+        self.in_modulus = False
         self.names = sorted(names.items(), key=lambda item: -len(item[0]))
         self.calls = calls
 
@@ -180,7 +102,9 @@ class _Parser:
 
     def bounded(self, bits: int, terms: int) -> tuple[int, int]:
         if bits > MAX_BITS or terms > MAX_TERMS:
-            raise self.error("the value is too large")
+            raise self.error(
+                f"multiplied out, it is past the limit of {MAX_TERMS:,} terms or {MAX_BITS:,} bits"
+            )
         return bits, terms
 
     def whole(self) -> Expression:
@@ -203,8 +127,8 @@ class _Parser:
 
     def product(self) -> _Value:
         value = self.power()
-        while self.peek() not in ("", "+", "-", ")", "]", "}"):
-            operator = self.take("*", "/")
+        while self.peek() not in ("", "+", "-", ")", "]", "}", "|" * self.in_modulus):
+            operator = self.take("*", "/", "\\cdot", "\\times")
             if not operator and _NUMBER.match(self.text, self.at):
                 raise self.error("an operator is missing before this number")
             other = self.power()
@@ -240,7 +164,9 @@ class _Parser:
         if not exponent.is_Rational or exponent.q > 2 or abs(exponent) > MAX_EXPONENT:
             raise self.error(f"an exponent must be a whole or half number, at most {MAX_EXPONENT}")
         times = max(1, int(abs(exponent) + self.sympy.S.Half))
-        size = self.bounded(base.bits * times, base.terms**times)
+        size = self.bounded(base.bits * times, math.comb(base.terms + times - 1, times))
+        if size[1] * times > MAX_FACTORS:
+            raise self.error(f"multiplied out, it has more than {MAX_FACTORS:,} factors")
         return _Value(self.raised(base.expression, exponent), *size)
 
     def atom(self) -> _Value:
@@ -252,8 +178,12 @@ class _Parser:
                 return _Value(value)
         if first in _CLOSING:
             return self.bracketed()
-        if self.take("√"):
-            if self.peek() == "√":
+        if first == "|" and not self.in_modulus:
+            return self.modulus()
+        if self.match(_FRACTION):
+            return self.fraction()
+        if self.match(_ROOT):
+            if _ROOT.match(self.peek() and self.text, self.at):
                 raise self.error("a root of a root needs brackets")
             return self.exponentiate(self.atom(), self.sympy.S.Half)
         if digits := self.match(_NUMBER):
@@ -264,6 +194,29 @@ class _Parser:
         if word := self.match(_WORD):
             return self.word(word)
         raise self.error(f"{first!r} is not expected here" if first else "it ends too early")
+
+    def modulus(self) -> _Value:
+        self.in_modulus = bool(self.take("|"))
+        value = self.sum()
+        if not self.take("|"):
+            raise self.error("a closing | is missing")
+        self.in_modulus = False
+        return value._replace(
+            expression=self.sympy.Abs(value.expression, evaluate=bool(value.expression.is_number))
+        )
+
+    def fraction(self) -> _Value:
+        top, bottom = self.braced(), self.braced()
+        size = self.bounded(top.bits + bottom.bits, top.terms * bottom.terms)
+        return _Value(top.expression * self.raised(bottom.expression, -1), *size)
+
+    def braced(self) -> _Value:
+        """An argument of a LaTeX command: a group, or one digit."""
+        if self.peek() == "{":
+            return self.bracketed()
+        if digit := self.take(*"0123456789"):
+            return _Value(self.sympy.Integer(digit), 4)
+        raise self.error("an argument in braces is missing")
 
     def bracketed(self) -> _Value:
         closing = _CLOSING[self.take(*_CLOSING)]
@@ -277,6 +230,10 @@ class _Parser:
         if word[1]:  # Mathematica's \[Lambda] and \[CapitalLambda]
             name = word[1].removeprefix("Capital") if word[1].startswith("Capital") else word[1].lower()
             name = "A" if name == "Alpha" else name
+        if name in self.calls and self.take("_{") and not self.text.startswith("CP}", self.at):
+            self.at -= 1
+            return _Value(self.calls[name](self.argument()))
+        self.at = word.end()
         if subscript := self.match(_SUBSCRIPT):
             name += "_" + (subscript[1] or subscript[2])
         adjacent = self.text[self.at : self.at + 1] in ("(", "[")
@@ -305,5 +262,5 @@ class _Parser:
             depth += (self.text[end] == opening) - (self.text[end] == _CLOSING[opening])
             if not depth:
                 self.at = end + 1
-                return self.source[start + 1 : end]
+                return self.source[start + 1 : end].removesuffix("\\right")
         raise self.error(f"a closing {_CLOSING[opening]} is missing")

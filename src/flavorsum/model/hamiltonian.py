@@ -11,6 +11,8 @@ from flavorsum.model.expression import Expression, as_expression
 from flavorsum.model.multiplet import nested_lists
 from flavorsum.model.spin import Spin, half, twice_spins
 
+DOMINANT = ("tree", "penguin")
+
 
 @dataclass(frozen=True)
 class Term:
@@ -96,6 +98,18 @@ class Hamiltonian:
         """The terms, grouped by weak phase."""
         labels = dict.fromkeys(term.phase for term in self.terms)
         return tuple(tuple(term for term in self.terms if term.phase == label) for label in labels)
+
+    def keeping(self, dominant: str | None) -> Hamiltonian:
+        """Of two weak phases, the first counts as the tree and the second as the penguin."""
+        if dominant is None:
+            return self
+        if len(self.phases) != 2:
+            raise FlavorsumError(
+                f"--dominant keeps one of two terms, and this Hamiltonian has {len(self.phases)}."
+            )
+        place = DOMINANT.index(dominant)
+        kept = f"the {('first', 'second')[place]} of two terms, taken as the dominant {dominant}."
+        return Hamiltonian(self.phases[place], kept)
 
     def factor(self, twice_m: int, *, unexpanded: bool = False) -> Expression:
         """The factor that a channel is normalised by: that of the first term which feeds it."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError
 
+MAX_LISTED = 5
 FinalState = tuple[str, ...]
 """Sorted names of particles, among which K_S and K_L may be."""
 
@@ -119,10 +120,20 @@ class Measured:
 @dataclass(frozen=True)
 class UserData:
     """`values` are branching fractions, cross sections or masses. `correlations` are by source, and
-    `unmatched` are the rows that fit no channel.
+    `unmatched` are the rows that fit no channel. `remarks` say how the others were read.
     """
 
     values: Measured = field(default_factory=Measured)
     asymmetries: Measured = field(default_factory=Measured)
     correlations: dict[tuple[str, str], float] = field(default_factory=dict)
     unmatched: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> list[str]:
+        """What the user should be told about the file."""
+        shown = self.unmatched if len(self.unmatched) <= MAX_LISTED else self.unmatched[: MAX_LISTED - 2]
+        lines = [f"Not used: {text}" for text in shown]
+        if more := len(self.unmatched) - len(shown):
+            lines.append(f"Not used: {more:,} more rows, which --format json lists.")
+        return lines + list(self.remarks[: 2 * MAX_LISTED])

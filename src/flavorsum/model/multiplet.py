@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import ONE, ZERO, Surd, sum_is
-from flavorsum.model.expression import Expression, LinearTerm, linear_terms, parse
+from flavorsum.model.expression import Expression, parse
+from flavorsum.model.linear_terms import LinearTerm, linear_terms
 from flavorsum.model.spin import MAX_SPIN, Spin, half, twice_spins
 
 MAX_NAME_LENGTH, MAX_IRREPS = 100, 16

@@ -1,8 +1,10 @@
 """A linear relation that a user proposes, and the verdict on it."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from flavorsum.model.expression import LinearTerm
+from dataclasses import dataclass, field
+
+from flavorsum.model.linear_terms import LinearTerm
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,15 @@ class Verdict:
 
     If reversing the phases of the particles in `flip` makes an amplitude relation hold further,
     `holds_through_if_flipped` says how far.
+
+    `physical` and `integrated` say how the relation was read, and are None where that makes no
+    difference. If it fails, `alternatives` are the other readings in which it holds.
     """
 
     holds_through: int | None
     flip: tuple[str, ...] = ()
     holds_through_if_flipped: int | None = None
+    kind: str | None = field(default=None, compare=False)
+    physical: bool | None = field(default=None, compare=False)
+    integrated: bool | None = field(default=None, compare=False)
+    alternatives: tuple[Verdict, ...] = field(default=(), compare=False)

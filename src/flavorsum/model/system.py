@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ class System:
     `integrated` sums rates over the orderings of identical final multiplets. `exchange` puts these
     in one symmetric or antisymmetric partial wave. `without` drops channels, each given as the
     names of its particles in the order of the multiplets. `symmetry` ("U", "I" or "V") is a label.
+    `remarks` say how the system was read, and are repeated in its results.
     """
 
     initial: tuple[Multiplet, ...]
@@ -35,6 +36,7 @@ class System:
     exchange: str | None
     without: tuple[tuple[str, ...], ...]
     symmetry: str | None
+    remarks: tuple[str, ...] = field(compare=False)
 
     def __init__(
         self,
@@ -46,6 +48,7 @@ class System:
         exchange: str | None = None,
         without: Sequence[Sequence[str]] = (),
         symmetry: str | None = None,
+        remarks: Sequence[str] = (),
     ) -> None:
         if not isinstance(integrated, bool):
             raise FlavorsumError(f"`integrated` must be true or false, not {quoted(integrated)}.")
@@ -57,6 +60,7 @@ class System:
             exchange=None if exchange is None else choice("exchange", exchange, EXCHANGES),
             without=tuple(dict.fromkeys(map(tuple, without))),
             symmetry=None if symmetry is None else choice("symmetry", symmetry, SYMMETRIES),
+            remarks=tuple(" ".join(str(remark).split()) for remark in remarks),
         )
         self._check()
 

@@ -1,58 +1,203 @@
-"""Measured values as people type them: 3.9%, 3.936(30)e-2, (3.94 ± 0.03) × 10^-2, 0,039."""
+"""Measured values as people type them: 3.9%, 3.936(30)(12)e-2, (3.94 ± 0.03) × 10^-2, 1.2^{+0.3}_{-0.2}.
 
+A value is followed by any number of errors, then by a power of ten, then by a unit.
+"""
+
+import math
 import re
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.model.expression import SUPERSCRIPTS
+from flavorsum.model.letters import SUPERSCRIPTS
 
-_DIGITS = r"(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})"
-_FLOAT = rf"{_DIGITS}(?:e[+-]?[0-9]{{1,2}})?"
-_SCALE = r"(?:e(?P<exponent>[+-]?[0-9]{1,2}))?(?P<percent>%)?"
-_CONCISE = re.compile(rf"(?P<value>[+-]?{_DIGITS})\((?P<last>{_DIGITS})\){_SCALE}")
-_ERRORS = (
-    rf"(?P<value>[+-]?{_FLOAT})(?P<own>%)?(?:±(?P<both>{_FLOAT})|\+(?P<plus>{_FLOAT})/?-(?P<minus>{_FLOAT}))?"
+MAX_LENGTH = 400
+FRACTION, MASS, CROSS_SECTION = "fraction", "mass", "cross section"
+
+
+class Unit(NamedTuple):
+    """Ten to this `power` of 1, of a MeV or of a pb."""
+
+    power: int
+    measures: str
+
+
+_BARNS = {"fb": -3, "pb": 0, "nb": 3, "µb": 6, "μb": 6, "ub": 6, "mub": 6, "mb": 9}
+UNITS = (
+    {name: Unit(power, FRACTION) for name, power in {"%": -2, "percent": -2, "‰": -3, "ppm": -6}.items()}
+    | {name: Unit(power, MASS) for name, power in {"ev": -6, "kev": -3, "mev": 0, "gev": 3}.items()}
+    | {name: Unit(power, CROSS_SECTION) for name, power in _BARNS.items()}
 )
-_FORMS = (re.compile(rf"\({_ERRORS}\){_SCALE}"), re.compile(rf"{_ERRORS}(?P<exponent>)(?P<percent>%)?"))
+_UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
+_SPELLINGS = {
+    r"\\(?:left|right|mathrm|text|textrm|rm)(?![a-z])|\\[,;! ]|[$~]|^'|/ ?c(?:\^|\*\*)?\{?[2²]\}?": " ",
+    r"\\pm|\+/?-": "±",
+    r"\\%": "%",
+    r"[⁺⁻]?[⁰¹²³⁴-⁹]+": lambda raised: "^" + raised[0].translate(SUPERSCRIPTS),
+    r"(?:\\times|\\cdot|[×x*·⋅]) *(?:10 *(?:\^|\*\*|(?=-))|1e) *[{(]? *([+-]? *\d+) *[})]?": r" e\1",
+    r"(?<=\)) *(?:1e|10\^)\{?([+-]?\d+)\}?": r"e\1",
+    r"(?<=\d) (?:1e|10\^)\{?(-\d+)\}?": r" e\1",
+    r"(?<![\d.])10\^\{ *(-\d+) *\}(?! *_)": r"10^\1",
+    r"[_^] *\{ *([+±-][^{}]*)\}": r" \1",
+    r"_ *\{[ {]*([a-z][a-z. ]*)[ }]*\}": r"(\1)",
+    r"[{}]": " ",
+    r"(?<=\d) (?=\d{3}(?!\d))": "",  # 1 232.5
+    r"^ *([+-]?[1-9]\d{0,2}),(?=\d{3}\.)": r"\1",  # 1,232.5
+    r"(?<=\d),(?=\d)": ".",
+}
+_DIGITS = r"(?:\d{1,20}\.?\d{0,30}|\.\d{1,30})"
+_AMOUNT = re.compile(
+    rf" *(?P<digits>{_DIGITS})(?:(?P<gap> *)e(?P<power>[+-]? *\d{{1,3}})(?![\d.]))?(?: *(?P<percent>%))?",
+    re.ASCII,
+)
+_SIGN, _ERROR_SIGN = re.compile(" *([+-]?)"), re.compile(" */? *([±+-])")
+_LAST_DIGITS = re.compile(rf" *\(({_DIGITS})\)", re.ASCII)
+_LABEL = re.compile(rf" *(?:\((?! *(?:{_UNIT}) *\))[ a-z_.,/]+\)|_?(?:stat|syst?|norm|ext|theo?|lumi?)\b\.?)")
+_ENDING = re.compile(rf" *(?:e(?P<power>[+-]? *\d{{1,3}}))? *(?P<unit>{_UNIT})? *", re.ASCII)
+_OPENING, _CLOSING = re.compile(r" *\("), re.compile(r" *\)")
+
+
+class NoMeasurementError(FlavorsumError):
+    """A limit, or a cell that says that there is no value."""
 
 
 class Typed(NamedTuple):
+    """`errors` are the upper and the lower one, each in quadrature. `is_scaled` says that a power of ten
+    was written.
+    """
+
     value: float
     errors: tuple[float, float] | None
-    is_percent: bool
+    unit: Unit | None
+    is_scaled: bool
+
+
+@dataclass
+class _Amount:
+    """A number as written. A power that is `detached` from it may be meant for all."""
+
+    sign: str
+    digits: Decimal
+    power: int | None = None
+    detached: bool = False
+    percent: bool = False
+
+    @property
+    def decimals(self) -> int:
+        return -int(self.digits.as_tuple().exponent)
+
+
+def plain_text(text: str) -> str:
+    """In lower case and without markup, with each power of ten as e-3."""
+    plain = " ".join(text.translate({0x2212: "-", 0x2013: "-"}).lower().split())
+    for pattern, replacement in _SPELLINGS.items():
+        plain = re.sub(pattern, replacement, plain)  # type: ignore[call-overload]
+    return " ".join(plain.split())
+
+
+class _Scanner:
+    def __init__(self, text: str) -> None:
+        self.source, self.text, self.at = text, plain_text(text), 0
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        found = pattern.match(self.text, self.at)
+        self.at = found.end() if found else self.at
+        return found
+
+    def need(self, pattern: re.Pattern[str]) -> re.Match[str]:
+        if found := self.take(pattern):
+            return found
+        raise self.refusal()
+
+    def refusal(self) -> FlavorsumError:
+        return FlavorsumError(
+            f"{quoted(self.source)} is not a number. Write 0.0394, 3.94%, 3.936(30)e-2 or (3.94 ± 0.03)e-2."
+        )
+
+    def amount(self, sign: str) -> _Amount:
+        found = self.need(_AMOUNT)
+        power = _integer(found["power"])
+        return _Amount(sign, Decimal(found["digits"]), power, bool(found["gap"]), bool(found["percent"]))
+
+    def errors(self, value: _Amount) -> list[_Amount]:
+        found = []
+        while True:
+            if value.power is None and (last := self.take(_LAST_DIGITS)):  # in units of the last digit
+                found.append(_Amount("()", Decimal(last[1]).scaleb(0 if "." in last[1] else -value.decimals)))
+            elif sign := self.take(_ERROR_SIGN):
+                found.append(self.amount(sign[1]))
+            else:
+                return found
+            self.take(_LABEL)
+
+
+def _integer(text: str | None) -> int | None:
+    return None if text is None else int(text.replace(" ", ""))
 
 
 def read_number(text: str) -> Typed:
-    """The value, and its upper and lower errors if they are written with it."""
-    plain = re.sub(r"\s", "", text).lstrip("'").replace("−", "-").replace("–", "-").lower()
-    plain = re.sub(r"\+/?-", "±", re.sub(r"[×x*·]10(?:\^|\*\*|(?=[⁻⁰¹²³⁴-⁹]))", "e", plain)).translate(
-        SUPERSCRIPTS
-    )
-    if plain[:1] in ("<", ">", "≤", "≥"):
-        raise FlavorsumError(f"{quoted(text)} is a limit, not a measurement. Leave the row out.")
-    if re.match(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}\.", plain):
-        plain = plain.replace(",", "", 1)  # 1,234.5
-    plain = plain.replace(",", ".")
-    if found := _CONCISE.fullmatch(plain):
-        decimals = 0 if "." in found["last"] else len(found["value"].partition(".")[2])
-        errors: list[str] = [f"{found['last']}e-{decimals}"] * 2
-    elif found := _FORMS[0].fullmatch(plain) or _FORMS[1].fullmatch(plain):
-        errors = (
-            [found["both"]] * 2 if found["both"] else [found["plus"], found["minus"]] if found["plus"] else []
-        )
-        scaled_error_only = bool(errors) and "e" in errors[-1] and "e" not in found["value"]
-        if (errors and found["own"] and not found["percent"]) or (
-            scaled_error_only and abs(float(found["value"])) >= 1
-        ):
-            raise FlavorsumError(
-                f"In {quoted(text)} it is unclear what the scale applies to. Write (3.9 ± 0.1)e-2."
-            )
-    else:
+    if len(text) > MAX_LENGTH:
+        raise FlavorsumError(f"{quoted(text)} is too long for a number.")
+    scanner = _Scanner(text)
+    if re.match(r"[<>≤≥]|\\[lg]e", scanner.text):
+        raise NoMeasurementError(f"{quoted(text)} is a limit, not a measurement. Leave the row out.")
+    bracketed = bool(scanner.take(_OPENING))
+    value = scanner.amount(scanner.need(_SIGN)[1])
+    errors = scanner.errors(value)
+    if bracketed:
+        scanner.need(_CLOSING)
+    ending = scanner.need(_ENDING)
+    if scanner.at < len(scanner.text) or not _are_paired(errors):
+        raise scanner.refusal()
+    unit, power = UNITS.get(ending["unit"]), _integer(ending["power"])
+    amounts = [value, *errors]
+    if _is_unclear(value, errors, bracketed, power, unit):
         raise FlavorsumError(
-            f"{quoted(text)} is not a number. Write 0.0394, 3.94%, 3.936(30)e-2 or (3.94 ± 0.03)e-2."
+            f"In {quoted(text)} it is unclear what the scale applies to, so it is ambiguous. Write "
+            "(3.9 ± 0.1)e-2 or (3.9 ± 0.1)%, or both numbers in full."
         )
-    percent = "%" in plain
-    scale = int(found["exponent"] or 0) - 2 * percent
-    value, *rest = (float(Decimal(x).scaleb(scale)) for x in (found["value"], *errors))
-    return Typed(value, (rest[0], rest[1]) if rest else None, percent)
+    if errors and errors[-1].detached and value.power is None:
+        power, errors[-1].power = errors[-1].power, None
+    unit = UNITS["%"] if amounts[-1].percent else unit
+    shift = (power or 0) + (unit.power if unit else 0)
+    central, *sizes = (float(x.digits.scaleb((x.power or 0) + shift)) for x in amounts)
+    if not all(map(math.isfinite, (central, *sizes))):
+        raise scanner.refusal()
+    totals = [
+        math.hypot(*(x for x, e in zip(sizes, errors, strict=True) if e.sign != other)) for other in "-+"
+    ]
+    is_scaled = power is not None or value.power is not None
+    return Typed(
+        -central if value.sign == "-" else central,
+        (totals[0], totals[1]) if errors else None,
+        unit,
+        is_scaled,
+    )
+
+
+def _are_paired(errors: list[_Amount]) -> bool:
+    signs = "".join(error.sign for error in errors)
+    return re.fullmatch(r"(?:±|\(\)|\+-|-\+)*", signs) is not None
+
+
+def _is_unclear(
+    value: _Amount, errors: list[_Amount], bracketed: bool, power: int | None, unit: Unit | None
+) -> bool:
+    """Whether a power of ten or a % after the last error could be meant for that alone, or for all."""
+    amounts = [value, *errors]
+    last, percents = amounts[-1], [amount.percent for amount in amounts]
+    if (last.percent and (unit or power is not None)) or (any(percents[:-1]) and not all(percents)):
+        return True
+    if power is not None and any(amount.power is not None for amount in amounts):
+        return True
+    if not errors:
+        return False
+    is_finer = value.digits < 1 and value.decimals > last.decimals
+    if last.percent and not value.percent and not bracketed and (is_finer or value.power is not None):
+        return True  # it could be a relative error
+    if last.power is None or value.power is not None:
+        return False
+    if last.detached:
+        return (is_finer and last.digits > 10 * value.digits) or any(x.power is not None for x in errors[:-1])
+    return not (is_finer and last.digits > value.digits and all(x.power is not None for x in errors))

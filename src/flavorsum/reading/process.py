@@ -1,121 +1,110 @@
-"""The words of a process string, and the channel that they name."""
+"""A process as people and their programs write it: its arrow, its two sides, and what surrounds them."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from itertools import product
+from typing import NamedTuple
 
-from flavorsum.errors import FlavorsumError, quoted, suggestion
-from flavorsum.hadrons.names import find_family, find_particle, spelling
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.spin import number
-from flavorsum.model.system import MAX_MULTIPLETS, SYMMETRIES, System
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.names import find_particle, generic_name, known_name, meanings
+from flavorsum.hadrons.particles import Flavor, particles
+from flavorsum.reading.words import Words, is_spin_word, readings
 
-ARROW = re.compile(r"(?<=\s)--+>|->|→|⟶|=>|−>|\\(?:to|rightarrow|longrightarrow)(?![A-Za-z])|\\\[Rule\]")
-_REPEATED = re.compile(r"([0-9]{1,9})[x×*](.+)|([0-9]{1,9})([^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹½].*|[\\\[].+)")
-_AFTER_CHARGE = re.compile(r"(?<=[+\-⁺⁻⁰−}0])(?<!anti-)(?=[^\W\d_⁰]|\\)(?!bar|[SL]\b)")
+ARROW = re.compile(
+    r"(?<=\s)--+>|->|→|⟶|==?>|−>|\\(?:to|rightarrow|longrightarrow|Rightarrow)(?![A-Za-z])|\\\[Rule\]"
+)
 MAX_LENGTH = 20_000
+_DESCRIPTOR = re.compile(r"\[(.*)\](?:CC|cc)", re.DOTALL)
+_PLUS_CONJUGATE = re.compile(r"(?:\+ ?(?:\\\w+)?[ {]?|\band )[ch]\. ?c\.?\}?\$?$|(?<=\s)\+ ?cc$")
+_LABEL = re.compile(r"(?<=[^\s\\]):\w+")
+_BRACKET_OR_ARROW = re.compile(
+    rf"(?P<arrow>{ARROW.pattern})|\\\[[A-Za-z]+\]|(?P<open>[(\[])|(?P<close>[)\]])"
+)
 
 
-def is_spin_word(word: str) -> bool:
-    """Whether it is meant as a spin or a sum of spins, valid or not."""
-    return re.fullmatch(r"[-−+]?[0-9½.][-+⊕/⁄.0-9½]*", word) is not None
+class ProcessText(NamedTuple):
+    """`later` are the decays of its products, which are left out. "+ c.c." sets `with_conjugates`."""
+
+    initial: Words
+    final: Words
+    later: tuple[str, ...] = ()
+    with_conjugates: bool = False
 
 
-def _is_known(word: str) -> bool:
-    return bool(find_particle(word) or any(find_family(word, symmetry) for symmetry in SYMMETRIES))
-
-
-def split_process(text: str, literal: Collection[str] = ()) -> tuple[list[str], list[str]]:
-    """The words on each side of the arrow. `literal` names are taken as they stand."""
+def read_process(text: str, literal: Collection[str] = ()) -> ProcessText:
+    """`literal` names are taken as they stand."""
     if len(text) > MAX_LENGTH:
         raise FlavorsumError(f"{quoted(text)} is longer than the limit of {MAX_LENGTH:,} characters.")
-    sides = ARROW.split(text.strip().strip("$") if not literal else text)
-    if len(sides) != 2:
-        raise FlavorsumError(
-            f'{quoted(text)} needs exactly one arrow, as in "D0 -> K- pi+" or "0 -> 1/2 1/2".'
-        )
-    if sides[0].endswith("-") and not _is_known(sides[0].split()[-1]) and sides[0].split()[-1] not in literal:
-        sides[0] = sides[0][:-1]  # the first dash of an arrow "-->" that has no space before it
-    initial, final = (_words(side, literal) for side in sides)
+    core, with_conjugates = _PLUS_CONJUGATE.subn("", text.strip())
+    core = descriptor[1] if (descriptor := _DESCRIPTOR.fullmatch(core.strip())) else core
+    if not any(":" in name for name in literal):
+        core = _LABEL.sub("", core)  # the name of a list of candidates, as in B0:sig
+    core, later = _first_decay(core) if len(ARROW.findall(core)) > 1 else (core, ())
+    sides = _sides(text, core, literal)
+    found = list(product(*(readings(side, literal, text) for side in sides)))
+    initial, final = _only_reading(text, found)
     if not initial or not final:
         raise FlavorsumError(f"{quoted(text)} has nothing on one side of the arrow. Use 0 for a singlet.")
-    return initial, final
+    return ProcessText(initial, final, later, bool(with_conjugates))
 
 
-def _words(side: str, literal: Collection[str]) -> list[str]:
-    exact = "".join(rf"{re.escape(name)}(?!\S)|" for name in sorted(literal, key=len, reverse=True))
-    tokens = re.findall(
-        exact + r"(?:\\bar |\\overline |anti )?[^\s,]+",
-        re.sub(r"\\[,; ]", " ", side) if not literal else side,
-    )
-    tokens = [token for token in tokens if token != "+" or token in literal]
-    words: list[str] = []
-    times = 1
-    for token, following in zip(tokens, [*tokens[1:], "0"], strict=False):
-        if token not in literal and re.fullmatch("[2-9]", token) and not is_spin_word(following):
-            times = int(token)
-            continue
-        found = [token] if token in literal or is_spin_word(token) else _expand(token)
-        words += found[:1] * (times - 1) + found
-        times = 1
-        if len(words) > MAX_MULTIPLETS:
-            raise FlavorsumError(f"{quoted(side)} has more than the limit of {MAX_MULTIPLETS} multiplets.")
-    return words
+def _first_decay(text: str) -> tuple[str, tuple[str, ...]]:
+    """Each bracket with an arrow, as in (J/psi -> mu+ mu-) or J/psi(-> mu+ mu-), gives way to its parent."""
+    opened: list[tuple[int, int | None]] = []  # where each open bracket begins, and its first arrow
+    kept, later, done = [], [], 0
+    for mark in _BRACKET_OR_ARROW.finditer(text):
+        if mark["open"]:
+            opened.append((mark.end(), None))
+        elif mark["arrow"] and opened and opened[-1][1] is None:
+            opened[-1] = (opened[-1][0], mark.start())
+        elif mark["close"] and opened:
+            start, arrow = opened.pop()
+            if arrow is not None and not opened:
+                kept += [text[done : start - 1], text[start:arrow]]
+                later.append(text[start : mark.start()].strip())
+                done = mark.end()
+    return " ".join([*kept, text[done:]]), tuple(later)
 
 
-def _expand(token: str) -> list[str]:
-    """2pi+ as two words, and K-pi+ too, provided that each part is a known name."""
-    if repeated := _REPEATED.fullmatch(token):
-        times, name = int(repeated[1] or repeated[3]), repeated[2] or repeated[4]
-        if times > 0 and not _REPEATED.fullmatch(name):
-            parts = [name] if is_spin_word(name) else _expand(name)
-            return parts[:1] * min(times - 1, MAX_MULTIPLETS) + parts
-    token = token.replace(" ", "")
-    parts = _AFTER_CHARGE.split(token)
-    return parts if len(parts) > 1 and not _is_known(token) and all(map(_is_known, parts)) else [token]
+def _sides(text: str, core: str, literal: Collection[str]) -> list[str]:
+    sides = ARROW.split(core)
+    if len(sides) != 2:
+        raise FlavorsumError(
+            f'{quoted(text)} needs exactly one arrow, as in "D0 -> K- pi+" or "0 -> 1/2 1/2". A later '
+            "decay goes in brackets."
+        )
+    last = sides[0].split()[-1] if sides[0].endswith("-") else None
+    if last and last not in literal and not any(map(_is_known, readings(last))):
+        sides[0] = sides[0][:-1]  # the first dash of an arrow "-->" that has no space before it
+    return [
+        re.sub(r"(?<=\s)\^(?=[A-Za-z(]\w*[-+0~]|[A-Za-z]{2})", "", side) for side in sides
+    ]  # a mark, as in ^K+
 
 
-def read_channel(text: str, system: System) -> tuple[int, ...]:
-    """The index of a state in each multiplet.
-
-    Particles may come in any order, but identical multiplets are filled in the order typed.
-    """
-    literal = {name for multiplet in system.multiplets for name in multiplet.names}
-    sides = split_process(text, literal)
-    if [len(side) for side in sides] != [len(system.initial), len(system.final)]:
-        raise FlavorsumError(f"{quoted(text)} is no channel of {system}: the number of particles differs.")
-    return (*_assign(text, sides[0], system.initial), *_assign(text, sides[1], system.final))
+def _is_known(words: Words) -> bool:
+    return all(known_name(word) or is_spin_word(word) for word in words)
 
 
-def _member(word: str, multiplet: Multiplet) -> int | None:
-    if word in multiplet.names:
-        return multiplet.names.index(word)
-    if not multiplet.name:
-        same = [number(word) is not None and number(name) == number(word) for name in multiplet.names]
-    else:
-        particle = find_particle(word)
-        same = [
-            find_particle(n) is particle if particle else spelling(n) == spelling(word)
-            for n in multiplet.names
-        ]
-    return same.index(True) if sum(same) == 1 else None
+def _conserves(initial: Words, final: Words) -> bool:
+    """Charge and baryon number, as far as the names say."""
+    names = [meanings(generic)[0] if (generic := generic_name(word)) else word for word in initial + final]
+    if not all(map(find_particle, names)) or not initial or not final:
+        return True
+    found = [find_particle(name) or particles()[name] for name in names]
+    change = Flavor.change(found[: len(initial)], found[len(initial) :])
+    return not change.charge and not change.baryon_number
 
 
-def _assign(text: str, words: Sequence[str], multiplets: Sequence[Multiplet]) -> list[int]:
-    in_order = [_member(word, multiplet) for word, multiplet in zip(words, multiplets, strict=True)]
-    if None not in in_order:
-        return [index for index in in_order if index is not None]
-    states: dict[int, int] = {}
-    for word in words:
-        fits = {
-            slot: i for slot, m in enumerate(multiplets) if m.name and (i := _member(word, m)) is not None
-        }
-        free = [slot for slot in fits if slot not in states]
-        if not free or len({multiplets[slot].states for slot in fits}) > 1:
-            known = [name for multiplet in multiplets for name in multiplet.names]
-            raise FlavorsumError(
-                f"{quoted(text)} is no channel of this system: {quoted(word)} has no single place among "
-                f"{' '.join('(' + ', '.join(m.names) + ')' for m in multiplets[:8])}."
-                + ("" if word in known else suggestion(word, known))
-            )
-        states[free[0]] = fits[free[0]]
-    return [states[slot] for slot in sorted(states)]
+def _only_reading(text: str, found: list[tuple[Words, ...]]) -> tuple[Words, ...]:
+    """One that could only be refused does not count as a second reading."""
+    if len(found) > 1:
+        found = [sides for sides in found if all(map(_is_known, sides))] or found[:1]
+        found = [sides for sides in found if _conserves(*sides)] or found[:1]
+    distinct = {tuple(tuple(sorted(side)) for side in sides): sides for sides in reversed(found)}
+    if len(distinct) > 1:
+        first, second, *_ = (" -> ".join(map(" ".join, sides)) for sides in reversed(distinct.values()))
+        raise FlavorsumError(
+            f"{quoted(text)} can be read as {quoted(first)} or as {quoted(second)}. Write the one that "
+            "you mean."
+        )
+    return found[0]

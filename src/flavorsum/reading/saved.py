@@ -33,11 +33,12 @@ def read_saved(name: str, text: str) -> tuple[System, str]:
             [_multiplet(entry) for entry in saved["final"]],
             Hamiltonian([_term(term) for term in hamiltonian["terms"]], hamiltonian["description"]),
             **{key: saved[key] for key in ("integrated", "exchange", "without", "symmetry")},
+            remarks=saved.get("remarks", ()),
         )
         return system, data["rates"]
     except FlavorsumError as error:
         raise FlavorsumError(f"{name}: {error}") from None
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise FlavorsumError(
             f"{name} has a damaged system ({error!r}). Derive it again from its source."
         ) from None

@@ -8,18 +8,21 @@ from functools import cached_property
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.hadrons.generic import specific
 from flavorsum.hadrons.inference import process_of
 from flavorsum.hadrons.names import entry_named, find_particle
 from flavorsum.hadrons.operators import CKM_FORMS
 from flavorsum.hadrons.particles import is_closed
-from flavorsum.model.hamiltonian import Hamiltonian
+from flavorsum.model.hamiltonian import DOMINANT, Hamiltonian
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import Spin
 from flavorsum.model.system import EXCHANGES, SYMMETRIES, System
-from flavorsum.model.text import read_text
-from flavorsum.reading.process import ARROW, is_spin_word, read_channel, split_process
+from flavorsum.reading.channels import read_channel
+from flavorsum.reading.files import read_text
+from flavorsum.reading.process import ARROW, read_process
 from flavorsum.reading.saved import read_saved
 from flavorsum.reading.system_file import Source
+from flavorsum.reading.words import is_spin_word
 from flavorsum.solver.channels import channel_table, ordered_states
 from flavorsum.solver.limits import require_table
 
@@ -38,6 +41,7 @@ class Options:
     without: Sequence[str] = ()
     open_only: bool = False
     cp: bool = False
+    dominant: str | None = None
     ckm: str = "wolfenstein"
     physical_etas: bool = False
 
@@ -45,6 +49,10 @@ class Options:
         choice("form of CKM factors", self.ckm, CKM_FORMS)
         if self.symmetry is not None:
             choice("symmetry", self.symmetry, SYMMETRIES)
+        if self.dominant is not None:
+            choice("dominant term", self.dominant, DOMINANT)
+        if self.dominant and self.cp:
+            raise FlavorsumError("CP rules need both terms of the Hamiltonian. Give --cp or --dominant.")
         if self.exchange is not None:
             choice("exchange", self.exchange, (*EXCHANGES, "none"))
 
@@ -61,7 +69,7 @@ def read_system(source: SystemLike, options: Options) -> tuple[System, str | Non
     if isinstance(source, System):
         system = _redefined(source, options)
     elif isinstance(source, str) and ARROW.search(source) and not os.path.isfile(source):
-        system = _from_words(*split_process(source), options)
+        system = _from_process(source, options)
     elif isinstance(source, str | os.PathLike):
         system, method = _from_file(os.fspath(source), options)
     else:
@@ -74,19 +82,28 @@ def _redefined(system: System, options: Options) -> System:
         raise FlavorsumError(
             f"The multiplets of {system} are already those of {SYMMETRIES[system.symmetry]}."
         )
-    hamiltonian = options.given or system.hamiltonian
-    if options.given and system.is_catalogued and system.symmetry:  # only components that conserve charge
+    is_built_in = bool(options.dominant and system.hamiltonian.description)
+    if system.is_catalogued and system.symmetry and (options.given or is_built_in):
         initial, final = ([multiplet.name for multiplet in side] for side in (system.initial, system.final))
-        hamiltonian = (
-            process_of(initial, final, system.symmetry).system(hamiltonian, ckm=options.ckm).hamiltonian
-        )
+        process = process_of(initial, final, system.symmetry)
+        hamiltonian = process.system(options.given, ckm=options.ckm, dominant=options.dominant).hamiltonian
+    else:
+        hamiltonian = (options.given or system.hamiltonian).keeping(options.dominant)
     return system.replace(hamiltonian=hamiltonian, symmetry=options.symmetry or system.symmetry)
+
+
+def _from_process(text: str, options: Options) -> System:
+    process = read_process(text)
+    system = _from_words(list(process.initial), list(process.final), options)
+    later = ["Only the first decay is used. Those of its products are left out."] * bool(process.later)
+    return system.replace(remarks=[*later, *system.remarks])
 
 
 def _from_file(path: str, options: Options) -> tuple[System, str | None]:
     if not os.path.lexists(os.path.expanduser(path)):
         raise FlavorsumError(
-            f'{quoted(path)} is not a file, and has no arrow as in "D0 -> K- pi+" or "0 -> 1/2 1/2".'
+            f'{quoted(path)} is not a file, and has no arrow as in "D0 -> K- pi+" or "0 -> 1/2 1/2". '
+            "In a shell, put a process in quotes."
         )
     text = read_text(path, MAX_SAVED_RESULT)
     if text.lstrip().startswith("{"):
@@ -125,6 +142,11 @@ def _from_words(
     def at(key: str) -> Any:
         return source.at(key) if source else nullcontext()
 
+    remarks: list[str] = []
+    if all(map(is_name, initial + final)):
+        with at("final"):
+            *names, remarks = specific(initial, final, symmetry)
+        initial, final = map(list, names)
     sides = []
     for key, words in (("initial", initial), ("final", final)):
         with at(key):
@@ -132,13 +154,15 @@ def _from_words(
     with at("final"):
         if all(map(is_name, initial + final)):
             process = process_of(initial, final, symmetry, options.physical_etas)
-            return process.system(given, options.cp, options.ckm)
+            return process.system(given, options.cp, options.ckm, options.dominant).replace(remarks=remarks)
         if given is None and any(m.name for side in sides for m in side):
             raise FlavorsumError(
                 "The Hamiltonian can be inferred only if every particle is from the catalogue. "
                 "Give it with -H, or as `hamiltonian` in a file: 0 for a strong process."
             )
-        return System(sides[0], sides[1], given or 0, symmetry=options.symmetry)
+        return System(
+            sides[0], sides[1], (given or Hamiltonian(0)).keeping(options.dominant), symmetry=options.symmetry
+        )
 
 
 def _restricted(system: System, options: Options) -> System:

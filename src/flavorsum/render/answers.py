@@ -6,11 +6,12 @@ from typing import Any
 
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.particles import Particle
+from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.relation import Verdict
 from flavorsum.model.spin import half
 from flavorsum.model.system import SYMMETRIES, System
 from flavorsum.render.document import Document, Table, heading, paragraph
-from flavorsum.render.notes import structure_notes
+from flavorsum.render.notes import dominance_hint, structure_notes
 from flavorsum.render.system import state_formulas
 from flavorsum.solver.engine import amplitude_counts
 
@@ -20,9 +21,9 @@ Answer = tuple[Document, dict[str, Any]]
 
 def count_answer(system: System) -> Answer:
     channels, listed, through = amplitude_counts(system)
-    notes = structure_notes(system) or ["No sum rules: the amplitudes are linearly independent."] * (
-        not listed
-    )
+    notes = structure_notes(system)
+    if not listed and system.doublets:
+        notes.append(f"No sum rules: the amplitudes are linearly independent.{dominance_hint(system)}")
     rows = tuple(
         (str(b), f"{n:,}", f"{total:,}") for b, (n, total) in enumerate(zip(listed, through, strict=True))
     )
@@ -33,6 +34,23 @@ def count_answer(system: System) -> Answer:
     document += [Table(("b", "Amplitude rules listed at b", "All through b"), rows)] * bool(rows)
     data = {"channels": channels, "doublets": system.doublets, "amplitude_rule_counts": listed}
     return document, data | {"amplitude_rules_through": through, "notes": notes}
+
+
+def _reading(verdict: Verdict) -> str:
+    """As in "physical, integrated rates"."""
+    words = {True: "physical", False: "CKM-free", None: ""}[verdict.physical]
+    orderings = {True: "integrated", False: "differential", None: ""}[verdict.integrated]
+    noun = {AMPLITUDE: "amplitudes", RATE: "rates", CP: "rate differences"}[str(verdict.kind)]
+    return f"{', '.join(filter(None, (words, orderings)))} {noun}"
+
+
+def _alternative(verdict: Verdict, other: Verdict) -> str:
+    flags = []
+    if other.physical != verdict.physical:
+        flags.append("with --ckm" if other.physical else "without --ckm")
+    if other.integrated != verdict.integrated:
+        flags.append("with --integrated" if other.integrated else "with --differential")
+    return f"It holds through b = {other.holds_through} for {_reading(other)} ({', '.join(flags)})."
 
 
 def verdict_answer(verdict: Verdict) -> Answer:
@@ -46,7 +64,13 @@ def verdict_answer(verdict: Verdict) -> Answer:
             f"the phase of {', '.join(verdict.flip)}; flavorsum takes each state as its Condon–Shortley "
             "component."
         )
-    return [paragraph(text)], asdict(verdict)
+    lines = [text]
+    if verdict.physical is not None or verdict.integrated is not None:
+        leading = ", with built-in CKM factors to leading order in λ" * bool(verdict.physical)
+        momenta = " The order of particles stands for their momenta." * (verdict.integrated is False)
+        lines.append(f"It was read as a relation among {_reading(verdict)}{leading}.{momenta}")
+    lines += (_alternative(verdict, other) for other in verdict.alternatives)
+    return list(map(paragraph, lines)), asdict(verdict)
 
 
 def _quarks(particle: Particle, symmetry: str) -> str:

@@ -63,7 +63,8 @@ def _tests(analysis: Analysis, findings: Findings) -> Document:
     noun, variables, floor = NOUNS[findings.kind], compared_variables(findings), analysis.breaking.floor
     document: Document = [heading(2, f"Tests of the {noun} rules")]
     if not findings.tests:
-        return [*document, paragraph(f"There is no {noun} rule, even in the symmetry limit.")]
+        hint = notes.dominance_hint(analysis.engine.system) * (findings.kind == RATE)
+        return [*document, paragraph(f"There is no {noun} rule, even in the symmetry limit.{hint}")]
     if not findings.testable:
         return [*document, paragraph("No rule can be tested with the measurements below.")]
     limit = ", and electromagnetism breaks every order by about α" * bool(floor)
@@ -150,7 +151,10 @@ def comparison_document(analysis: Analysis) -> Document:
     document = title_block(system) + system_section(system)
     if not any(findings.tests for findings in analysis.findings):
         document.append(
-            paragraph("No sum rules: these observables are independent even in the symmetry limit.")
+            paragraph(
+                "No sum rules: these observables are independent even in the symmetry limit.",
+                notes.dominance_hint(system),
+            )
         )
     else:
         for findings in analysis.findings:

@@ -82,7 +82,7 @@ def comparison_data(analysis: Analysis) -> dict[str, Any]:
         "epsilon": analysis.breaking.epsilon,
         "phase_space": analysis.phase_space,
         "edition": edition(analysis),
-        "notes": remarks(analysis),
+        "notes": [*remarks(analysis), *analysis.user.remarks],
         "lifetimes": {name: _found(analysis, as_found(x)) for name, x in analysis.lifetimes.items()},
         "parameters": {name: _found(analysis, as_found(x)) for name, x in analysis.parameters.items()},
         "unmatched_rows": analysis.user.unmatched,

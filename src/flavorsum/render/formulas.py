@@ -6,7 +6,8 @@ from fractions import Fraction
 from functools import lru_cache
 
 from flavorsum.exact.surd import Surd
-from flavorsum.model.expression import GREEK, SUPERSCRIPTS, Expression, as_surd
+from flavorsum.model.expression import Expression, as_surd
+from flavorsum.model.letters import GREEK, SUPERSCRIPTS
 from flavorsum.render.document import (
     Arrow,
     Bar,

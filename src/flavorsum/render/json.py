@@ -37,6 +37,7 @@ def system_data(system: System) -> dict[str, Any]:
             "description": system.hamiltonian.description,
         },
         **{key: getattr(system, key) for key in ("integrated", "exchange", "without", "symmetry")},
+        **({"remarks": system.remarks} if system.remarks else {}),
     }
 
 

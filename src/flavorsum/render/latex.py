@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from flavorsum.model.expression import GREEK_NAMES, SUPERSCRIPTS
+from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.render.document import (
     Arrow,
     Bar,

@@ -71,7 +71,7 @@ def measurements_section(analysis: Analysis) -> Document:
     return [
         heading(2, "Measurements"),
         Table(("Quantity", "Value", "Source"), tuple(_rows(analysis))),
-        *(paragraph(f"Not used: {text}") for text in analysis.user.unmatched),
+        *map(paragraph, analysis.user.summary),
         heading(2, "Notes"),
         *map(paragraph, remarks(analysis)),
     ]

@@ -15,7 +15,7 @@ def closed(system: System, channel: Channel) -> bool:
 
 def structure_notes(system: System) -> list[str]:
     """Those that need no table."""
-    notes = []
+    notes = list(system.remarks)
     if system.doublets == 0:
         notes.append(
             "No sum rules: every multiplet and the Hamiltonian are singlets, so there is no other "
@@ -27,6 +27,12 @@ def structure_notes(system: System) -> list[str]:
             f"Amplitudes begin at order {first} of the breaking, and rates at order {2 * first}."
         )
     return notes
+
+
+def dominance_hint(system: System) -> str:
+    """For a system without rate rules."""
+    hint = " With one of the Hamiltonian's two terms there may be rules: see --dominant."
+    return hint * (len(system.hamiltonian.phases) == 2 and system.is_physical)
 
 
 def notes(table: ChannelTable) -> list[str]:
@@ -88,7 +94,7 @@ def _kinematics(table: ChannelTable) -> list[str]:
             "be tested; --open-only gives the rules that survive."
         )
     parents = [particles()[name] for name in system.initial[0].names]
-    prompt = [parent.name for parent in parents if not parent.is_weak]
-    if len(system.initial) == 1 < len(system.final) and 0 < len(prompt) < len(parents):
+    prompt = [parent.name for parent in parents if not parent.is_weak and parent.name not in ("p", "pbar")]
+    if len(system.initial) == 1 < len(system.final) and prompt and any(parent.is_weak for parent in parents):
         found.append(f"The weak decays of {', '.join(prompt)} are swamped by strong or electromagnetic ones.")
     return found

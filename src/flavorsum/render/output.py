@@ -33,11 +33,21 @@ _SUFFIXES = {
     ".m": "wolfram",
     ".csv": "csv",
 }
+_UNWRITABLE = {
+    ".pdf": "Write a .tex file and run pdflatex on it, or print an .html file from a browser.",
+    **dict.fromkeys((".png", ".svg", ".jpg", ".jpeg", ".eps"), "Pictures come from `plot` and --plot."),
+    **dict.fromkeys(
+        (".doc", ".docx", ".odt", ".xls", ".xlsx", ".ipynb", ".nb"), "Use .txt, .tex, .html or .json."
+    ),
+}
 
 
 def format_of(format: str | None, path: PathLike | None, allowed: Collection[str]) -> str:
     """The format asked for, or else the one that the file's ending implies."""
-    return choice("format", format or _SUFFIXES.get(Path(path or "").suffix.lower(), "text"), allowed)
+    ending = Path(path or "").suffix.lower()
+    if ending in _UNWRITABLE:
+        raise FlavorsumError(f"flavorsum cannot write a {ending} file here. {_UNWRITABLE[ending]}")
+    return choice("format", format or _SUFFIXES.get(ending, "text"), allowed)
 
 
 def write_document(document: Document, format: str, display: Display, whole: bool = False) -> str:

@@ -143,7 +143,8 @@ def _ending(engine: Engine, kind: str, orders: int) -> str:
         return "Higher orders have no multipole rule and are not certified: raise --certify to search them."
     if orders:
         return f"No rule holds beyond b = {orders - 1}."
-    return "No sum rules: even in the symmetry limit these observables are linearly independent."
+    hint = notes.dominance_hint(engine.system) * (kind != CP)
+    return f"No sum rules: even in the symmetry limit these observables are linearly independent.{hint}"
 
 
 def shown_kinds(engine: Engine, display: Display) -> list[str]:

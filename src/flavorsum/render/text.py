@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from itertools import zip_longest
 
-from flavorsum.model.expression import GREEK_NAMES, SUPERSCRIPTS
+from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.render.document import (
     Arrow,
     Bar,

@@ -6,7 +6,7 @@ from typing import Any
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
-from flavorsum.model.expression import GREEK
+from flavorsum.model.letters import GREEK
 
 _HEADS = {
     "Add": "Plus",

@@ -82,6 +82,7 @@ def processes(initial: Entry, finals: Sequence[Entry], bodies: int, symmetry: st
         t.change
         for op in operators()
         for t in op.transitions
+        if not op.makes_neutrino_pair
         if ((t.change.c or t.change.b) if initial.is_weak else op.is_strong)
     ]
     start = catalogue.invariants(initial.particles[0].flavor.negated(), symmetry)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flavorsum.errors import FlavorsumError, quoted
 
+PathLike = str | os.PathLike[str]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,8 +15,11 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str], limit: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file of at most `limit` bytes, with plain line ends."""
+def read_text(path: PathLike, limit: int) -> str:
+    return decoded(path, read_bytes(path, limit))
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
     name = quoted(os.fspath(path))
     try:
         with Path(path).expanduser().open("rb") as file:
@@ -28,15 +32,23 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
         raise FlavorsumError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
     if too_long:
         raise FlavorsumError(f"{name} is larger than the limit of {limit:,} bytes.")
+    return bytes(data)
+
+
+def decoded(path: PathLike, data: bytes, fallback: str | None = None) -> str:
+    """UTF-8, UTF-16, UTF-32 or else the `fallback` code page, with plain line ends."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:  # UTF-16 without its mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        if fallback and encoding == "utf-8":
+            return decoded(path, data.decode(fallback, "replace").encode())
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise FlavorsumError(
-            f"{name}, line {line}: the byte {data[error.start]:#x} is not {encoding.upper()} text. Save "
+            f"{quoted(os.fspath(path))}, line {line}: the byte {data[error.start]:#x} is not "
+            f"{encoding.upper()} text. Save "
             "the file as UTF-8."
         ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,33 +1,26 @@
-"""The public calls, and the objects that they return."""
+"""The objects that the public calls return."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flavorsum.analysis.comparison import Analysis
 from flavorsum.analysis.predictions import Prediction
 from flavorsum.analysis.rule_tests import RuleTest
-from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
+from flavorsum.api.checking import verdict_on
+from flavorsum.errors import choice
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
-from flavorsum.model.measurement import UserData
-from flavorsum.model.progress import Progress
 from flavorsum.model.relation import Verdict
 from flavorsum.model.system import System
-from flavorsum.reading.measurements import read_measurements, read_parameters
-from flavorsum.reading.relation import read_relation
-from flavorsum.reading.system import Options, SystemLike, read_system
 from flavorsum.render import comparison, comparison_json, comparison_plot, notes, output, plots, result
 from flavorsum.render.display import Display
 from flavorsum.render.document import Document
 from flavorsum.render.json import stream
 from flavorsum.render.output import DOCUMENT_FORMATS, RESULT_FORMATS, PathLike
 from flavorsum.render.views import Displayed
-from flavorsum.solver import check as checking
-from flavorsum.solver.engine import Engine, amplitude_counts
+from flavorsum.solver.engine import Engine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,15 +108,12 @@ class SumRules(Displayed, _Frozen):
         """The number of "amplitude", "rate" or "cp" rules listed at each order that has any."""
         return self._engine.counts(kind)
 
-    def check(self, relation: str) -> Verdict:
-        """Through which order a linear relation among CKM-free A(…), G(…) or CP(…) holds."""
-        table = self._engine.table
-        verdict = checking.check(table, read_relation(relation, table))
-        if verdict is None:
-            raise FlavorsumError(
-                f"The terms of {quoted(relation)} cancel identically, so there is nothing to check."
-            )
-        return verdict
+    def check(self, relation: str, ckm: bool = False) -> Verdict:
+        """Through which order a linear relation among A(…), G(…) or CP(…) holds.
+
+        The quantities are CKM-free, or with `ckm` physical.
+        """
+        return verdict_on(relation, self._engine.table, ckm)
 
     def render(self, format: str = "text", **display: Any) -> str:
         """As "text", "latex", "html", "json" or "wolfram". The manual lists the display options."""
@@ -205,77 +195,11 @@ class Comparison(Displayed, _Frozen):
         return comparison.comparison_document(self._analysis)
 
 
+def data_summary(comparison: Comparison) -> list[str]:
+    """For the command; not part of the public interface."""
+    return comparison._analysis.user.summary
+
+
 def engine_of(result: SumRules) -> Engine:
     """For the command, which streams its output; not part of the public interface."""
     return result._engine
-
-
-def read(system: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
-    known = [field.name for field in fields(Options) if field.name != "physical_etas"]
-    for name in options.keys() - known:
-        raise FlavorsumError(f"Unknown option {quoted(name)}.{suggestion(name, known)}")
-    return read_system(system, Options(**{**options, **fixed}))
-
-
-def derive(
-    system: SystemLike,
-    *,
-    rates: str | None = None,
-    certify: int | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> SumRules:
-    """The sum rules of a system: spins, a process, the path of a file, or a `System`.
-
-    rates: "complete" (the default) or "squaring".
-    certify: the number of channels up to which rate rules are completed and certified.
-    progress: called with (stage, steps done, total or None) during long work.
-
-    The options that define a system, here and in `count`, `check` and `compare`:
-    hamiltonian: a spin, a sum such as "0+1", CKM factors, or a `Hamiltonian`.
-    symmetry: "U" (the default), "I" or "V".
-    integrated: sum rates over the orderings of identical multiplets.
-    exchange: "symmetric", "antisymmetric" or "none".
-    without: channels to eliminate. open_only: eliminate those that the masses close.
-    cp: keep the small term that gives CP asymmetries. ckm: "wolfenstein" or "elements".
-    """
-    defined, saved_method = read(system, options)
-    engine = Engine(defined, rates or saved_method or "complete", certify, progress, RuleSet)
-    if options.get("cp"):
-        engine.require_kind(CP)
-    return SumRules(engine)
-
-
-def count(system: SystemLike, **options: Any) -> list[int]:
-    """The number of amplitude rules listed at each order. A pure system is not enumerated."""
-    return amplitude_counts(read(system, options)[0])[1]
-
-
-def check(system: SystemLike, relation: str, **options: Any) -> Verdict:
-    """Through which order a relation such as "G(D0 -> K- pi+) = G(D0 -> K+ pi-)" holds."""
-    return derive(system, **options).check(relation)
-
-
-def compare(
-    system: SystemLike,
-    *,
-    data: PathLike | None = None,
-    correlations: PathLike | None = None,
-    parameters: Mapping[str, float | str | Sequence[float]] | None = None,
-    epsilon: float | None = None,
-    progress: Progress | None = None,
-    phase_space: bool = False,
-    **options: Any,
-) -> Comparison:
-    """Test the integrated rate rules and CP rules, or the mass rules, against the PDG's measurements.
-
-    data, correlations: CSV files with measurements that override the PDG's, and their correlations.
-    parameters: values for CKM parameters or symbols, such as {"lambda": "0.2250(7)"}.
-    epsilon: the expected size of the breaking.
-    phase_space: divide each rate by its phase space.
-    """
-    if correlations and not data:
-        raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
-    engine = Engine(read(system, options, integrated=True, physical_etas=True)[0], progress=progress)
-    user = read_measurements(data, correlations, engine.table) if data else UserData()
-    return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon, phase_space))

@@ -1,0 +1,104 @@
+"""The public calls."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.api.results import Comparison, RuleSet, SumRules
+from flavorsum.errors import FlavorsumError, quoted, suggestion
+from flavorsum.model.channel import CP
+from flavorsum.model.measurement import UserData
+from flavorsum.model.progress import Progress
+from flavorsum.model.relation import Verdict
+from flavorsum.model.system import System
+from flavorsum.reading.parameters import read_parameters
+from flavorsum.reading.system import Options, SystemLike, read_system
+from flavorsum.render.output import PathLike
+from flavorsum.solver.engine import Engine, amplitude_counts
+
+
+def read(system: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
+    known = [field.name for field in fields(Options) if field.name != "physical_etas"]
+    for name in options.keys() - known:
+        raise FlavorsumError(f"Unknown option {quoted(name)}.{suggestion(name, known)}")
+    return read_system(system, Options(**{**options, **fixed}))
+
+
+def derive(
+    system: SystemLike,
+    *,
+    rates: str | None = None,
+    certify: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> SumRules:
+    """The sum rules of a system: spins, a process, the path of a file, or a `System`.
+
+    rates: "complete" (the default) or "squaring".
+    certify: the number of channels up to which rate rules are completed and certified.
+    progress: called with (stage, steps done, total or None) during long work.
+
+    The options that define a system, here and in `count`, `check` and `compare`:
+    hamiltonian: a spin, a sum such as "0+1", CKM factors, or a `Hamiltonian`.
+    symmetry: "U" (the default), "I" or "V".
+    integrated: sum rates over the orderings of identical multiplets.
+    exchange: "symmetric", "antisymmetric" or "none".
+    without: channels to eliminate. open_only: eliminate those that the masses close.
+    dominant: "tree" or "penguin", to keep one term of the Hamiltonian.
+    cp: keep the small term that gives CP asymmetries. ckm: "wolfenstein" or "elements".
+    """
+    defined, saved_method = read(system, options)
+    engine = Engine(defined, rates or saved_method or "complete", certify, progress, RuleSet)
+    if options.get("cp"):
+        engine.require_kind(CP)
+    return SumRules(engine)
+
+
+def count(system: SystemLike, **options: Any) -> list[int]:
+    """The number of amplitude rules listed at each order. A pure system is not enumerated."""
+    return amplitude_counts(read(system, options)[0])[1]
+
+
+def check(system: SystemLike, relation: str, **options: Any) -> Verdict:
+    """Through which order a relation such as "G(D0 -> K- pi+) = G(D0 -> K+ pi-)" holds.
+
+    With ckm=True it is among physical quantities, and may contain λ or CKM elements.
+    """
+    physical = options.get("ckm") is True
+    if isinstance(options.get("ckm"), bool):
+        del options["ckm"]
+    return derive(system, **options).check(relation, physical)
+
+
+def compare(
+    system: SystemLike,
+    *,
+    data: PathLike | None = None,
+    correlations: PathLike | None = None,
+    parameters: Mapping[str, float | str | Sequence[float]] | None = None,
+    epsilon: float | None = None,
+    progress: Progress | None = None,
+    phase_space: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Test the integrated rate rules and CP rules, or the mass rules, against the PDG's measurements.
+
+    data, correlations: files with measurements that override the PDG's, and their correlations.
+    parameters: values for CKM parameters or symbols, such as {"lambda": "0.2250(7)"}.
+    epsilon: the expected size of the breaking.
+    phase_space: divide each rate by its phase space.
+    """
+    engine = Engine(read(system, options, integrated=True, physical_etas=True)[0], progress=progress)
+    user = _user_data(data, correlations, engine)
+    return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon, phase_space))
+
+
+def _user_data(data: PathLike | None, correlations: PathLike | None, engine: Engine) -> UserData:
+    from flavorsum.reading.tables.measurements import read_measurements
+
+    if correlations and not data:
+        raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
+    return read_measurements(data, correlations, engine.table) if data else UserData()

@@ -1,0 +1,44 @@
+"""The verdict on a relation, in the reading that was asked for and, if it fails there, in the others."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.model.channel import AMPLITUDE, ChannelTable
+from flavorsum.model.relation import Verdict
+from flavorsum.reading.relation import is_physical, read_relations
+from flavorsum.solver.check import check
+
+
+def verdict_on(text: str, table: ChannelTable, physical: bool) -> Verdict:
+    system = table.system
+    verdict = _verdict(text, table, physical or (isinstance(text, str) and is_physical(text)))
+    if verdict.holds_through is not None:
+        return verdict
+    choices = ([None] if x is None else [x, not x] for x in (verdict.physical, verdict.integrated))
+    alternatives = []
+    for as_physical, integrated in list(product(*choices))[1:]:
+        other = replace(table, system=system.replace(integrated=bool(integrated)))
+        with suppress(FlavorsumError):  # it has no meaning in that reading
+            alternatives.append(_verdict(text, other, bool(as_physical)))
+    return replace(verdict, alternatives=tuple(x for x in alternatives if x.holds_through is not None))
+
+
+def _verdict(text: str, table: ChannelTable, physical: bool) -> Verdict:
+    system = table.system
+    if physical and not system.hamiltonian.has_factors and len(system.hamiltonian.components) > 1:
+        raise FlavorsumError(f"The CKM factors of {system} are not known. Give them, as in -H a,b,c.")
+    relations = read_relations(text, table, physical)
+    verdicts = [verdict for relation in relations if (verdict := check(table, relation))]
+    if not verdicts:
+        raise FlavorsumError(f"The terms of {quoted(text)} cancel identically, so there is nothing to check.")
+    weakest = min(verdicts, key=lambda x: -1 if x.holds_through is None else x.holds_through)
+    kind, has_factors = relations[0].kind, system.hamiltonian.has_factors
+    has_orderings = any(len(system.multiplets[group[0]].states) > 1 for group in system.identical)
+    return replace(
+        weakest if len(verdicts) == 1 else Verdict(weakest.holds_through),  # a sign may mend only one part
+        kind=kind,
+        physical=physical if has_factors and len(system.hamiltonian.components) > 1 else None,
+        integrated=system.integrated if has_orderings and not system.exchange and kind != AMPLITUDE else None,
+    )

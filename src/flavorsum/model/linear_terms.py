@@ -1,0 +1,52 @@
+"""An expression as a linear combination with exact coefficients."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.exact.surd import Surd
+from flavorsum.model.expression import Expression, as_surd
+
+
+class LinearTerm(NamedTuple):
+    """factor · cos(angle)^cosines · sin(angle)^sines · variable."""
+
+    variable: Any
+    factor: Surd
+    cosines: int
+    sines: int
+    angle: str | None
+
+
+def linear_terms(value: Expression, variables: Mapping[Expression, Any]) -> list[LinearTerm]:
+    """The terms of a linear combination of the variables, each named by what it maps to."""
+    import sympy
+
+    terms = []
+    for term in sympy.Add.make_args(sympy.expand(value)):
+        if term == 0:
+            continue
+        factor, variable = term.as_independent(
+            *(term.free_symbols & set(variables)) or [sympy.Dummy()], as_Add=False
+        )
+        if variable not in variables:
+            raise FlavorsumError("it is not a linear combination: a term is a constant or a product")
+        number, rest = factor.as_independent(sympy.cos, sympy.sin, as_Add=False)
+        surd, powers, angles = as_surd(number), {sympy.cos: 0, sympy.sin: 0}, set()
+        for base, power in rest.as_powers_dict().items():
+            if base.func in powers and base.args[0].is_Symbol and power.is_Integer and power > 0:
+                powers[base.func] = int(power)
+                angles.add(base.args[0].name)
+            elif base != 1:
+                surd = None
+        if surd is None or len(angles) > 1:
+            raise FlavorsumError(
+                f"the coefficient {quoted(str(factor))} is not a real number made of fractions and "
+                "square roots, times cosines and sines of a mixing angle"
+            )
+        terms.append(
+            LinearTerm(
+                variables[variable], surd, powers[sympy.cos], powers[sympy.sin], next(iter(angles), None)
+            )
+        )
+    return terms

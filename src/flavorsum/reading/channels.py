@@ -1,0 +1,132 @@
+"""The channel of a system that a process names."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from flavorsum.errors import FlavorsumError, quoted, suggestion
+from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, transition_of
+from flavorsum.hadrons.names import find_particle, generic_name, meanings, spelling
+from flavorsum.hadrons.particles import particles
+from flavorsum.model.channel import AMPLITUDE, CP, ChannelTable
+from flavorsum.model.multiplet import Multiplet
+from flavorsum.model.spin import number
+from flavorsum.model.system import System
+from flavorsum.reading.process import ARROW, ProcessText, read_process
+from flavorsum.solver.channels import exchange_signs
+
+
+def process_in(text: str, system: System) -> ProcessText:
+    """A mass may be named by its particle, and a decay by its products if only one parent can give them."""
+    literal = {name for multiplet in system.multiplets for name in multiplet.names}
+    if ARROW.search(text):
+        process = read_process(text, literal)
+    elif system.is_mass_matrix:
+        process = read_process(f"{text} -> {text}", literal)
+    else:
+        process = _with_parent(text, read_process(f"0 -> {text}", literal), system)
+    if process.later:
+        raise FlavorsumError(f"{quoted(text)} has a later decay, so it is no channel of {system}.")
+    return process
+
+
+def _with_parent(text: str, process: ProcessText, system: System) -> ProcessText:
+    states = _assign(text, process.final, system.final, system)
+    final_m = sum(multiplet.states[i].twice_m for multiplet, i in zip(system.final, states, strict=True))
+    parents = [
+        x.name for x in system.initial[0].states if final_m - x.twice_m in system.hamiltonian.components
+    ]
+    if len(system.initial) > 1 or len(parents) != 1:
+        raise FlavorsumError(
+            f"{quoted(text)} does not say which initial state is meant. Write it with an arrow, as in "
+            f'"{" ".join(multiplet.names[0] for multiplet in system.initial)} -> {" ".join(process.final)}".'
+        )
+    return process._replace(initial=(parents[0],))
+
+
+def read_channel(text: str, system: System) -> tuple[int, ...]:
+    """The index of a state in each multiplet."""
+    return states_of(text, process_in(text, system), system)
+
+
+def states_of(text: str, process: ProcessText, system: System) -> tuple[int, ...]:
+    """Particles may come in any order, but identical multiplets are filled in the order typed."""
+    initial = _assign(text, process.initial, system.initial, system)
+    return (*initial, *_assign(text, process.final, system.final, system))
+
+
+def _member(word: str, multiplet: Multiplet) -> int | None:
+    if word in multiplet.names:
+        return multiplet.names.index(word)
+    generic, particle = generic_name(word), find_particle(word)
+    if not multiplet.name:
+        same = [number(word) is not None and number(name) == number(word) for name in multiplet.names]
+    elif generic:
+        meant = [] if generic in MIXED_KAONS else meanings(generic)
+        same = [name in meant or generic_name(name) == generic for name in multiplet.names]
+    else:
+        same = [
+            find_particle(name) is particle if particle else spelling(name) == spelling(word)
+            for name in multiplet.names
+        ]
+    return same.index(True) if sum(same) == 1 else None
+
+
+def _assign(text: str, words: Sequence[str], multiplets: Sequence[Multiplet], system: System) -> list[int]:
+    if len(words) != len(multiplets):
+        raise FlavorsumError(f"{quoted(text)} is no channel of {system}: the number of particles differs.")
+    in_order = [_member(word, multiplet) for word, multiplet in zip(words, multiplets, strict=True)]
+    if None not in in_order:
+        return [index for index in in_order if index is not None]
+    states: dict[int, int] = {}
+    for word in words:
+        fits = {
+            slot: i for slot, m in enumerate(multiplets) if m.name and (i := _member(word, m)) is not None
+        }
+        free = [slot for slot in fits if slot not in states]
+        if not free or len({multiplets[slot].states for slot in fits}) > 1:
+            raise _misplaced(text, word, multiplets)
+        states[free[0]] = fits[free[0]]
+    return [states[slot] for slot in sorted(states)]
+
+
+def _misplaced(text: str, word: str, multiplets: Sequence[Multiplet]) -> FlavorsumError:
+    known = [name for multiplet in multiplets for name in multiplet.names]
+    if generic_name(word) in MIXED_KAONS and {"K0", "K0bar"} & set(known):
+        return FlavorsumError(f"In {quoted(text)}, {word} is a mixture of two channels. Write K0 or K0bar.")
+    return FlavorsumError(
+        f"{quoted(text)} is no channel of this system: {quoted(word)} has no single place among "
+        f"{' '.join('(' + ', '.join(m.names) + ')' for m in multiplets[:8])}."
+        + ("" if word in known else suggestion(word, known))
+    )
+
+
+def locate(text: str, process: ProcessText, kind: str, table: ChannelTable) -> tuple[int, int]:
+    """The index of a channel, and the sign of the typed ordering in an antisymmetric wave."""
+    system = table.system
+    states = states_of(text, process, system)
+    found = [i for i in table.orderings(states) if system.exchange or tuple(table.states[i]) == states]
+    if not found:
+        raise FlavorsumError(
+            f"{quoted(text)} is no channel of {system}: it is forbidden, or has been dropped."
+        )
+    has_two_phases = len(system.hamiltonian.phases) == 2
+    if kind == CP and not (has_two_phases and table.observed_as[found[0]] in table.columns(CP).first):
+        raise FlavorsumError(
+            f"{quoted(text)} has no CP rate difference: it is not fed by two terms. Try --cp."
+        )
+    return found[0], int(exchange_signs(system, np.array([states]))[0]) if kind == AMPLITUDE else 1
+
+
+def locate_rate(text: str, process: ProcessText, kind: str, table: ChannelTable) -> tuple[int, Fraction]:
+    """The same for a rate, with its share: a K_S has half the rate of the only neutral kaon that is made."""
+    parent, mixed = find_particle(process.initial[0]), [x for x in process.final if x in MIXED_KAONS]
+    if len(mixed) == len(process.initial) == 1 and parent and table.system.is_catalogued:
+        options = [tuple(kaon if x in mixed else x for x in process.final) for kaon in NEUTRAL_KAONS]
+        fed = [
+            final for final in options if set(final) <= particles().keys() and transition_of(parent, final)
+        ]
+        if len(fed) == 1:
+            return locate(text, process._replace(final=fed[0]), kind, table)[0], Fraction(1, 2)
+    return locate(text, process, kind, table)[0], Fraction(1)

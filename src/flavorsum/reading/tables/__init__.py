@@ -1,0 +1,1 @@
+"""A user's measurements, from CSV, Excel and HEPData files."""

@@ -1,0 +1,98 @@
+"""One side of a process as names from the catalogue, whether or not spaces part them."""
+
+import re
+from collections.abc import Collection, Iterator
+from itertools import groupby, islice, product
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.names import known_name
+from flavorsum.hadrons.notation import SPACE, Glyph, joined, readable, streams
+from flavorsum.hadrons.particles import particles
+from flavorsum.model.system import MAX_MULTIPLETS
+
+Words = tuple[str, ...]
+MAX_GLYPHS, MAX_WORD = 24, 300  # in one name, and between two spaces
+MAX_READINGS = 16
+_COUNT = re.compile(r"([1-9][0-9]{0,8})[x×*]?")
+_REPEATED_SPIN = re.compile(r"([1-9][0-9]{0,8})[x×*](.+)")
+_GROUP = re.compile(r"(?<![\w(])([2-9]) ?\(([^()]+)\)")
+_FIRST_PLACEHOLDER = 0xF0000  # characters for private use
+
+
+def is_spin_word(word: str) -> bool:
+    """Whether it is meant as a spin or a sum of spins, valid or not."""
+    return re.fullmatch(r"[-−+]?[0-9½.][-+⊕/⁄.0-9½]*", word) is not None
+
+
+def readings(side: str, literal: Collection[str] = (), context: str = "") -> list[Words]:
+    """Each way to read it. `literal` names are taken as they stand, and so is a word with no reading."""
+    side, placeholders = _protected(side, literal)
+    side = _GROUP.sub(lambda group: f" {group[2]} " * int(group[1]), side)
+    found: list[Words] = []
+    for stream in streams(side, context):
+        words = [
+            list(glyphs) for is_space, glyphs in groupby(stream, lambda g: g.text == SPACE) if not is_space
+        ]
+        options = [_word_readings(word, placeholders) for word in words if joined(word) != "+"]
+        found += (_counted(side, choice) for choice in islice(product(*options), MAX_READINGS))
+    return list(dict.fromkeys(found))
+
+
+def _protected(side: str, literal: Collection[str]) -> tuple[str, dict[str, str]]:
+    """The text with one character in place of each of a user's own names, which may hold any markup."""
+    names = sorted(
+        (name for name in literal if name not in particles() and name in side), key=len, reverse=True
+    )
+    if not names:
+        return side, {}
+    marks = {name: chr(_FIRST_PLACEHOLDER + place) for place, name in enumerate(names)}
+    whole_word = rf"(?<![^\s,])(?:{'|'.join(map(re.escape, names))})(?![^\s,])"
+    return re.sub(whole_word, lambda name: marks[name[0]], side), {mark: name for name, mark in marks.items()}
+
+
+def _counted(side: str, parts: tuple[Words, ...]) -> Words:
+    """A digit that stands alone repeats the name after it, as in 2 pi+."""
+    words: list[str] = []
+    times = 1
+    for part, following in zip(parts, [*parts[1:], ("0",)], strict=False):
+        if len(part) == 1 and re.fullmatch("[2-9]", part[0]) and not is_spin_word(following[0]):
+            times = int(part[0])
+            continue
+        words += part[:1] * (times - 1) + part
+        times = 1
+        if len(words) > MAX_MULTIPLETS:
+            raise FlavorsumError(f"{quoted(side)} has more than the limit of {MAX_MULTIPLETS} multiplets.")
+    return tuple(words)
+
+
+def _word_readings(word: list[Glyph], placeholders: dict[str, str]) -> list[Words]:
+    text = joined(word)
+    repeated = _REPEATED_SPIN.fullmatch(text)
+    if text in placeholders or is_spin_word(text):
+        return [(placeholders.get(text, text),)]
+    if repeated and is_spin_word(repeated[2]):
+        return [(repeated[2],) * min(int(repeated[1]), MAX_MULTIPLETS + 1)]
+    is_spelt_out = len(word) <= MAX_GLYPHS and all(len(glyph.text) == 1 for glyph in word)
+    if is_spelt_out and (name := known_name(text)):  # so that etap is not eta p
+        return [(name,)]
+    return (_segmentations(word) if len(word) <= MAX_WORD else []) or [(readable(text),)]
+
+
+def _segmentations(word: list[Glyph]) -> list[Words]:
+    """All ways to cut the glyphs into names, found from left to right."""
+    reaching: dict[int, list[Words]] = {0: [()]}
+    for start in range(len(word)):
+        before = reaching.pop(start, [])
+        for end, names in _names_at(word, start) if before and not word[start].attached else ():
+            longer = [*reaching.get(end, []), *((words + names)[: MAX_MULTIPLETS + 1] for words in before)]
+            reaching[end] = list(dict.fromkeys(longer))[:MAX_READINGS]
+    return reaching.get(len(word), [])
+
+
+def _names_at(word: list[Glyph], start: int) -> Iterator[tuple[int, Words]]:
+    """Each name that begins here, perhaps after a count, with the place where it ends."""
+    count = _COUNT.match(joined(word[start : start + 10]))
+    first, times = (start + len(count[0]), min(int(count[1]), MAX_MULTIPLETS + 1)) if count else (start, 1)
+    for end in range(first + 1, min(first + MAX_GLYPHS, len(word)) + 1):
+        if name := known_name(joined(word[first:end])):
+            yield end, (name,) * times
