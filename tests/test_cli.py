@@ -8,7 +8,7 @@ import pytest
 from helpers import EXAMPLES, run
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.render.output import save
+from flavorsum.formats.files import save
 
 
 def as_json(*arguments):

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from particle import Particle
 
 import flavorsum as fs
+from flavorsum.formats import formulas
+from flavorsum.formats.latex import formula
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import particles
 from flavorsum.model.letters import GREEK
 from flavorsum.reading.process import read_process
-from flavorsum.render import formulas
-from flavorsum.render.latex import formula
 
 READ = {
     r"$B^+\to~D^0 K^+$": "B+ -> D0 K+",

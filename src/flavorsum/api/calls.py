@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 from flavorsum.analysis.comparison import Analysis
 from flavorsum.api.results import Comparison, RuleSet, SumRules
-from flavorsum.errors import FlavorsumError, quoted, suggestion
+from flavorsum.api.systems import system_of
+from flavorsum.errors import FlavorsumError
 from flavorsum.model.channel import CP
 from flavorsum.model.measurement import UserData
 from flavorsum.model.progress import Progress
 from flavorsum.model.relation import Verdict
-from flavorsum.model.system import System
+from flavorsum.reading.files import PathLike
 from flavorsum.reading.parameters import read_parameters
-from flavorsum.reading.system import Options, SystemLike, read_system
-from flavorsum.render.output import PathLike
+from flavorsum.reading.system import SystemLike
 from flavorsum.solver.engine import Engine, amplitude_counts
-
-
-def read(system: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
-    known = [field.name for field in fields(Options) if field.name != "physical_etas"]
-    for name in options.keys() - known:
-        raise FlavorsumError(f"Unknown option {quoted(name)}.{suggestion(name, known)}")
-    return read_system(system, Options(**{**options, **fixed}))
 
 
 def derive(
@@ -50,7 +42,7 @@ def derive(
     dominant: "tree" or "penguin", to keep one term of the Hamiltonian.
     cp: keep the small term that gives CP asymmetries. ckm: "wolfenstein" or "elements".
     """
-    defined, saved_method = read(system, options)
+    defined, saved_method = system_of(system, options)
     engine = Engine(defined, rates or saved_method or "complete", certify, progress, RuleSet)
     if options.get("cp"):
         engine.require_kind(CP)
@@ -59,7 +51,7 @@ def derive(
 
 def count(system: SystemLike, **options: Any) -> list[int]:
     """The number of amplitude rules listed at each order. A pure system is not enumerated."""
-    return amplitude_counts(read(system, options)[0])[1]
+    return amplitude_counts(system_of(system, options)[0])[1]
 
 
 def check(system: SystemLike, relation: str, **options: Any) -> Verdict:
@@ -91,7 +83,7 @@ def compare(
     epsilon: the expected size of the breaking.
     phase_space: divide each rate by its phase space.
     """
-    engine = Engine(read(system, options, integrated=True, physical_etas=True)[0], progress=progress)
+    engine = Engine(system_of(system, options, integrated=True, physical_etas=True)[0], progress=progress)
     user = _user_data(data, correlations, engine)
     return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon, phase_space))
 

@@ -10,16 +10,18 @@ from flavorsum.analysis.predictions import Prediction
 from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.api.checking import verdict_on
 from flavorsum.errors import choice
+from flavorsum.formats.document import Document
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
+from flavorsum.formats.json import stream
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
 from flavorsum.model.relation import Verdict
 from flavorsum.model.system import System
-from flavorsum.render import comparison, comparison_json, comparison_plot, notes, output, plots, result
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document
-from flavorsum.render.json import stream
-from flavorsum.render.output import DOCUMENT_FORMATS, RESULT_FORMATS, PathLike
-from flavorsum.render.views import Displayed
+from flavorsum.reading.files import PathLike
+from flavorsum.reports import comparison, comparison_json, comparison_plot, notes, plots, result
+from flavorsum.reports.display import Display
+from flavorsum.reports.views import Displayed
+from flavorsum.reports.writing import RESULT_FORMATS, write_result
 from flavorsum.solver.engine import Engine
 
 if TYPE_CHECKING:
@@ -30,8 +32,12 @@ class _Written(Displayed):
     def render(self, format: str = "text", **display: Any) -> str:
         """As "text", a "latex" fragment or an "html" page, with the display options of `SumRules.render`."""
         options = Display.of(**display)
-        return output.write_document(
-            self._document(options), choice("format", format, DOCUMENT_FORMATS[:3]), options
+        return write_document(
+            self._document(options),
+            choice("format", format, DOCUMENT_FORMATS[:3]),
+            False,
+            options.width,
+            options.ascii,
         )
 
 
@@ -118,13 +124,13 @@ class SumRules(Displayed, _Frozen):
     def render(self, format: str = "text", **display: Any) -> str:
         """As "text", "latex", "html", "json" or "wolfram". The manual lists the display options."""
         return "".join(
-            output.write_result(self._engine, choice("format", format, RESULT_FORMATS), Display.of(**display))
+            write_result(self._engine, choice("format", format, RESULT_FORMATS), Display.of(**display))
         )
 
     def save(self, path: PathLike, format: str | None = None, **display: Any) -> None:
         """Write a file, by default in the format of its ending. LaTeX is a whole document."""
-        format = output.format_of(format, path, RESULT_FORMATS)
-        output.save(path, output.write_result(self._engine, format, Display.of(**display), whole=True))
+        format = format_of(format, path, RESULT_FORMATS)
+        save(path, write_result(self._engine, format, Display.of(**display), whole=True))
 
     def _document(self, display: Display) -> Document:
         self._engine.require(self._engine.kinds, None)
@@ -182,10 +188,10 @@ class Comparison(Displayed, _Frozen):
         if choice("format", format, DOCUMENT_FORMATS) == "json":
             return "".join(stream(comparison_json.comparison_data(self._analysis)))
         display = Display(width=width, ascii=ascii)
-        return output.write_document(self._document(display), format, display, whole)
+        return write_document(self._document(display), format, whole, width, ascii)
 
     def save(self, path: PathLike, format: str | None = None) -> None:
-        output.save(path, [self.render(output.format_of(format, path, DOCUMENT_FORMATS), whole=True)])
+        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True)])
 
     def plot(self) -> Figure:
         """Each test with its error, against the expected breaking."""

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from flavorsum.api import calls
 from flavorsum.api.results import RuleSet, data_summary, engine_of
+from flavorsum.api.systems import system_of
 from flavorsum.cli.help import example
 from flavorsum.cli.options import (
     DataOption,
@@ -24,20 +25,14 @@ from flavorsum.cli.options import (
 )
 from flavorsum.cli.terminal import emit, progress_bar, text_options
 from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, write_document
+from flavorsum.formats.json import stream
 from flavorsum.model.channel import KINDS
 from flavorsum.model.system import SYMMETRIES
-from flavorsum.render import answers, plots
-from flavorsum.render.display import Display
-from flavorsum.render.json import stream
-from flavorsum.render.output import (
-    DOCUMENT_FORMATS,
-    RESULT_FORMATS,
-    format_of,
-    require_writable,
-    write_document,
-    write_result,
-)
-from flavorsum.render.survey import SURVEY_FORMATS
+from flavorsum.reports import answers, plots
+from flavorsum.reports.display import Display
+from flavorsum.reports.survey import SURVEY_FORMATS
+from flavorsum.reports.writing import RESULT_FORMATS, write_result
 from flavorsum.survey.scan import survey as run_survey
 from flavorsum.version import __version__
 
@@ -70,9 +65,10 @@ def _format(format: str | None, output: Path | None, allowed: tuple[str, ...]) -
 
 
 def _answer(answer: answers.Answer, format: str, output: Path | None) -> None:
-    display = Display(**text_options(output))
     emit(
-        stream(answer[1]) if format == "json" else [write_document(answer[0], format, display, bool(output))],
+        stream(answer[1])
+        if format == "json"
+        else [write_document(answer[0], format, bool(output), **text_options(output))],
         output,
     )
 
@@ -115,7 +111,7 @@ def derive(
 def count(*, source: SystemOptions, format: Format = None, output: Output = None) -> None:
     """The number of channels and of amplitude rules, at any size."""
     format, keywords = _format(format, output, DOCUMENT_FORMATS), source.keywords()
-    _answer(answers.count_answer(calls.read(keywords.pop("system"), keywords)[0]), format, output)
+    _answer(answers.count_answer(system_of(keywords.pop("system"), keywords)[0]), format, output)
 
 
 @app.command(**example('check "D0 -> K- pi+" "G(D0 -> K+ K-) = G(D0 -> pi+ pi-)"'))

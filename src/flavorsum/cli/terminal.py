@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from flavorsum.formats.files import save
+from flavorsum.formats.text import needs_ascii
 from flavorsum.model.progress import Progress
-from flavorsum.render.output import save
-from flavorsum.render.text import needs_ascii
 
 
 def text_options(output: Path | None) -> dict[str, Any]:

@@ -16,13 +16,13 @@ from flavorsum.flasr.association import (
     matrices,
 )
 from flavorsum.flasr.labelling import custom_labels
+from flavorsum.formats.document import Document
+from flavorsum.formats.text import TextWriter, needs_ascii
 from flavorsum.model.channel import AMPLITUDE, RATE
-from flavorsum.render.association import extract
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document
-from flavorsum.render.result import rules_section
-from flavorsum.render.system import system_section, table_section, title_block
-from flavorsum.render.text import TextWriter, needs_ascii
+from flavorsum.reports.association import extract
+from flavorsum.reports.display import Display
+from flavorsum.reports.result import rules_section
+from flavorsum.reports.system import system_section, table_section, title_block
 
 Symbols = Sequence[Any] | str | None
 _STYLES = {

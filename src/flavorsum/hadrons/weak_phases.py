@@ -44,3 +44,21 @@ def with_real_parameters(value: Expression) -> Expression:
     real |= {sympy.Symbol(name): sympy.Symbol(name, positive=True) for name in ("lambda", "A")}
     value = value.xreplace(elements).xreplace(real)
     return value.replace(sympy.Abs, lambda x: sympy.sqrt(sympy.expand(x * sympy.conjugate(x))))
+
+
+def modulus_squared(factor: Expression) -> Expression:
+    """|f|², given that the Wolfenstein parameters λ and A are real."""
+    import sympy
+
+    result = sympy.S.One
+    for part in sympy.Mul.make_args(sympy.sympify(factor, strict=True)):
+        base, exponent = part.args if part.is_Pow else (part, sympy.S.One)
+        base = base.args[0] if base.func == sympy.conjugate else base
+        real = (
+            base.free_symbols <= set(sympy.symbols("lambda A"))
+            and base.is_polynomial()
+            and not base.has(sympy.I)
+        )
+        size = base if real and exponent.is_Integer else sympy.Abs(base, evaluate=False)
+        result *= abs(part) ** 2 if part.is_number else size ** (2 * exponent)
+    return result

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,16 @@ def first_orderings(system: System, states: Array) -> Array:
     """For each row, the first row that has its states in any order among identical multiplets."""
     _, first, inverse = np.unique(unordered_keys(system, states), return_index=True, return_inverse=True)
     return first[inverse]
+
+
+def exchange_signs(system: System, states: Array) -> Array:
+    """The sign of each ordering in its partial wave, and 0 where antisymmetry forbids it."""
+    signs = np.ones(len(states), np.int64)
+    if system.exchange == "antisymmetric":
+        for group in system.identical:
+            for left, right in combinations(group, 2):
+                signs *= np.sign(states[:, right] - states[:, left])
+    return signs
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,11 @@ from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, transition_of
 from flavorsum.hadrons.names import find_particle, generic_name, meanings, spelling
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.channel import AMPLITUDE, CP, ChannelTable
+from flavorsum.model.channel import AMPLITUDE, CP, ChannelTable, exchange_signs
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import number
 from flavorsum.model.system import System
 from flavorsum.reading.process import ARROW, ProcessText, read_process
-from flavorsum.solver.channels import exchange_signs
 
 
 def process_in(text: str, system: System) -> ProcessText:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.hadrons.generic import specific
 from flavorsum.hadrons.inference import process_of
-from flavorsum.hadrons.names import entry_named, find_particle
+from flavorsum.hadrons.names import entry_named
 from flavorsum.hadrons.operators import CKM_FORMS
-from flavorsum.hadrons.particles import is_closed
+from flavorsum.model.channel import hamiltonian_m
 from flavorsum.model.hamiltonian import DOMINANT, Hamiltonian
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import Spin
@@ -23,8 +25,6 @@ from flavorsum.reading.process import ARROW, read_process
 from flavorsum.reading.saved import read_saved
 from flavorsum.reading.system_file import Source
 from flavorsum.reading.words import is_spin_word
-from flavorsum.solver.channels import channel_table, ordered_states
-from flavorsum.solver.limits import require_table
 
 SystemLike = System | str | os.PathLike[str]
 MAX_SYSTEM_FILE, MAX_SAVED_RESULT = 100_000, 2_000_000_000
@@ -39,7 +39,6 @@ class Options:
     integrated: bool | None = None
     exchange: str | None = None
     without: Sequence[str] = ()
-    open_only: bool = False
     cp: bool = False
     dominant: str | None = None
     ckm: str = "wolfenstein"
@@ -174,28 +173,11 @@ def _restricted(system: System, options: Options) -> System:
         _dropped(text, system)
         for text in ([options.without] if isinstance(options.without, str) else options.without)
     ]
-    if options.open_only:
-        dropped += _closed(system)
     return system.replace(without=[*system.without, *dropped]) if dropped else system
 
 
 def _dropped(text: str, system: System) -> tuple[str, ...]:
-    require_table(system)
     states = read_channel(str(text), system)
-    if not (ordered_states(system) == states).all(axis=1).any():
+    if hamiltonian_m(system, np.array([states]))[0] not in system.hamiltonian.components:
         raise FlavorsumError(f"{quoted(text)} cannot be dropped: the Hamiltonian does not feed it.")
     return tuple(multiplet.names[i] for multiplet, i in zip(system.multiplets, states, strict=True))
-
-
-def _closed(system: System) -> list[tuple[str, ...]]:
-    closed = []
-    for channel in channel_table(system):
-        found = [
-            [p.name for name in side if (p := find_particle(name))]
-            for side in (channel.initial, channel.final)
-        ]
-        if sum(map(len, found)) < len(system.multiplets):
-            raise FlavorsumError(f"The masses of {channel} are unknown. Drop closed channels with --without.")
-        if is_closed(*found):
-            closed.append(channel.initial + channel.final)
-    return closed

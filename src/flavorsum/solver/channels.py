@@ -1,12 +1,10 @@
 """The channels of a system, in the order of the amplitude table."""
 
-from itertools import combinations
-
 import numpy as np
 
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
-from flavorsum.model.channel import ChannelTable, first_orderings, signed_m, unordered_keys
+from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, signed_m, unordered_keys
 from flavorsum.model.system import HAMILTONIAN, System
 from flavorsum.solver.limits import require_table
 from flavorsum.su2.counting import channel_count
@@ -37,16 +35,6 @@ def channel_table(system: System) -> ChannelTable:
 def ordered_states(system: System) -> Array:
     """Every choice of states that the Hamiltonian feeds, in lexicographic order."""
     return choices(signed_m(system), system.hamiltonian.components)
-
-
-def exchange_signs(system: System, states: Array) -> Array:
-    """The sign of each ordering in its partial wave, and 0 where antisymmetry forbids it."""
-    signs = np.ones(len(states), np.int64)
-    if system.exchange == "antisymmetric":
-        for group in system.identical:
-            for left, right in combinations(group, 2):
-                signs *= np.sign(states[:, right] - states[:, left])
-    return signs
 
 
 def _paired_states(system: System) -> Array:

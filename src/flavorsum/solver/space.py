@@ -16,10 +16,10 @@ from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact, linear_map
 from flavorsum.exact.surd import ONE, ZERO, Surd, separate_roots
-from flavorsum.model.channel import ChannelTable, first_orderings, hamiltonian_m, last_states
+from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, hamiltonian_m, last_states
 from flavorsum.model.hamiltonian import Term
 from flavorsum.model.multiplet import Multiplet, State
-from flavorsum.solver.channels import exchange_signs, ordered_states
+from flavorsum.solver.channels import ordered_states
 from flavorsum.su2 import Spins
 from flavorsum.su2.levels import level, positions
 from flavorsum.su2.spaces import sample_spaces

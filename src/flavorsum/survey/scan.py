@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.formats.document import Document
+from flavorsum.formats.files import format_of, save
 from flavorsum.model.progress import Progress, silent
 from flavorsum.model.system import SYMMETRIES
-from flavorsum.render import output
-from flavorsum.render.display import Display, read_orders
-from flavorsum.render.document import Document
-from flavorsum.render.output import PathLike
-from flavorsum.render.survey import SURVEY_FORMATS, survey_document, write_survey
-from flavorsum.render.views import Displayed
+from flavorsum.reading.files import PathLike
+from flavorsum.reports.display import Display, read_orders
+from flavorsum.reports.survey import SURVEY_FORMATS, survey_document, write_survey
+from flavorsum.reports.views import Displayed
 from flavorsum.solver.engine import checked_order
 from flavorsum.survey.checkpoint import Checkpoint
 from flavorsum.survey.enumeration import final_entries, initial_entries, processes
@@ -40,7 +40,7 @@ class Survey(Displayed):
         return write_survey(self.settings, self.systems, choice("format", format, SURVEY_FORMATS), display)
 
     def save(self, path: PathLike, format: str | None = None) -> None:
-        output.save(path, [self.render(output.format_of(format, path, SURVEY_FORMATS), full=True)])
+        save(path, [self.render(format_of(format, path, SURVEY_FORMATS), full=True)])
 
     def _document(self, display: Display) -> Document:
         return survey_document(self.settings, self.systems, display)

@@ -10,9 +10,9 @@ from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.model.channel import AMPLITUDE
 from flavorsum.model.measurement import Found, Missing
 from flavorsum.model.rules import Terms
-from flavorsum.render.comparison import beside, is_impossible
-from flavorsum.render.json import system_data
-from flavorsum.render.measurements import caveat, edition, remarks
+from flavorsum.reports.comparison import beside, is_impossible
+from flavorsum.reports.measurements import caveat, edition, remarks
+from flavorsum.reports.result_json import system_data
 
 _FIGURES = ("ratio", "ratio_error", "deviation", "residual", "residual_error", "breaking", "breaking_error")
 

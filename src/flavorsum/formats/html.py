@@ -3,7 +3,7 @@
 from html import escape
 from importlib.resources import files
 
-from flavorsum.render.document import (
+from flavorsum.formats.document import (
     Arrow,
     Bar,
     Block,
@@ -25,8 +25,8 @@ from flavorsum.render.document import (
     Text,
     Variable,
 )
-from flavorsum.render.formulas import typeset_name
-from flavorsum.render.text import TextWriter
+from flavorsum.formats.formulas import typeset_name
+from flavorsum.formats.text import TextWriter
 
 
 def _operator(text: str, tight: bool = True) -> str:

@@ -1,18 +1,18 @@
-"""A result as JSON, written piece by piece so that a large one needs little memory."""
+"""A result as JSON."""
 
-import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from flavorsum.formats.json import stream
 from flavorsum.model.channel import RATE, Channel
 from flavorsum.model.hamiltonian import Term
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.rules import Rule
 from flavorsum.model.spin import half
 from flavorsum.model.system import System
-from flavorsum.render import notes
-from flavorsum.render.display import SECTION_OF, Display
-from flavorsum.render.result import shown_kinds
+from flavorsum.reports import notes
+from flavorsum.reports.display import SECTION_OF, Display
+from flavorsum.reports.result import shown_kinds
 from flavorsum.solver.engine import Engine
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
 
@@ -71,21 +71,6 @@ def rule_data(rule: Rule) -> dict[str, Any]:
         "origin": rule.origin,
         "terms": [[index, str(value)] for index, value in rule.terms],
     }
-
-
-def stream(data: dict[str, Any]) -> Iterator[str]:
-    """An object with one line for each key, and for each item of a value that is an iterator."""
-    for position, (key, value) in enumerate(data.items()):
-        yield f"{',' if position else '{'}\n {json.dumps(key)}: "
-        if isinstance(value, Iterator):
-            yield "["
-            yield from (
-                f"{',' * bool(i)}\n  {json.dumps(item, allow_nan=False)}" for i, item in enumerate(value)
-            )
-            yield "]"
-        else:
-            yield json.dumps(value, allow_nan=False)
-    yield "\n}\n"
 
 
 def result_json(engine: Engine, display: Display) -> Iterator[str]:

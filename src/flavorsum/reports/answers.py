@@ -4,15 +4,15 @@ import re
 from dataclasses import asdict
 from typing import Any
 
+from flavorsum.formats.document import Document, Table, heading, paragraph
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.particles import Particle
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.relation import Verdict
 from flavorsum.model.spin import half
 from flavorsum.model.system import SYMMETRIES, System
-from flavorsum.render.document import Document, Table, heading, paragraph
-from flavorsum.render.notes import dominance_hint, structure_notes
-from flavorsum.render.system import state_formulas
+from flavorsum.reports.notes import dominance_hint, structure_notes
+from flavorsum.reports.system import state_formulas
 from flavorsum.solver.engine import amplitude_counts
 
 Answer = tuple[Document, dict[str, Any]]

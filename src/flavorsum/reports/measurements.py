@@ -7,10 +7,8 @@ from flavorsum.analysis.inputs import central, error
 from flavorsum.analysis.kinematics import near_threshold
 from flavorsum.analysis.observables import Observables, Rates, as_found
 from flavorsum.data import pdg
-from flavorsum.model.channel import AMPLITUDE, CP
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
-from flavorsum.render import formulas, notes
-from flavorsum.render.document import (
+from flavorsum.formats import formulas
+from flavorsum.formats.document import (
     Document,
     Fence,
     Inline,
@@ -22,8 +20,11 @@ from flavorsum.render.document import (
     paragraph,
     row,
 )
-from flavorsum.render.figures import with_errors, with_unit
-from flavorsum.render.labels import channel_label, mass_label
+from flavorsum.formats.figures import with_errors, with_unit
+from flavorsum.model.channel import AMPLITUDE, CP
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
+from flavorsum.reports import notes
+from flavorsum.reports.labels import channel_label, mass_label
 
 MAX_NAMED = 4
 

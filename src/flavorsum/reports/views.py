@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document
-from flavorsum.render.html import write_fragment
-from flavorsum.render.latex import write_display_math
-from flavorsum.render.text import TextWriter
+from flavorsum.formats.document import Document
+from flavorsum.formats.html import write_fragment
+from flavorsum.formats.latex import write_display_math
+from flavorsum.formats.text import TextWriter
+from flavorsum.reports.display import Display
 
 NOTEBOOK = Display(max_terms=200, max_rows=40)
 

@@ -3,13 +3,8 @@
 from fractions import Fraction
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.spin import irrep_name
-from flavorsum.model.system import HAMILTONIAN, SYMMETRIES, System
-from flavorsum.render import formulas, notes
-from flavorsum.render.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, THE_REST, Display
-from flavorsum.render.document import (
+from flavorsum.formats import formulas
+from flavorsum.formats.document import (
     Document,
     Fence,
     Inline,
@@ -23,7 +18,13 @@ from flavorsum.render.document import (
     paragraph,
     row,
 )
-from flavorsum.render.labels import channel_label, custom_label
+from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable
+from flavorsum.model.multiplet import Multiplet
+from flavorsum.model.spin import irrep_name
+from flavorsum.model.system import HAMILTONIAN, SYMMETRIES, System
+from flavorsum.reports import notes
+from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, THE_REST, Display
+from flavorsum.reports.labels import channel_label, custom_label
 
 
 def _name(multiplet: Multiplet) -> Math:

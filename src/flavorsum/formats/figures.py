@@ -2,7 +2,7 @@
 
 import math
 
-from flavorsum.render.text import RAISED
+from flavorsum.formats.text import RAISED
 
 
 def with_errors(value: float, *errors: float, labels: tuple[str, ...] = ("",)) -> str:

@@ -4,16 +4,17 @@ from flavorsum.analysis.comparison import Analysis, Findings
 from flavorsum.analysis.inputs import central, error
 from flavorsum.analysis.predictions import Prediction
 from flavorsum.analysis.rule_tests import RuleTest
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Document, Inline, counted, heading, paragraph
+from flavorsum.formats.figures import rounded, with_errors, with_unit
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.measurement import Estimate
-from flavorsum.render import formulas, notes
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document, Inline, counted, heading, paragraph
-from flavorsum.render.figures import rounded, with_errors, with_unit
-from flavorsum.render.labels import Variables
-from flavorsum.render.measurements import measurements_section, quantity, unit_of
-from flavorsum.render.result import equation
-from flavorsum.render.system import system_section, title_block
+from flavorsum.reports import notes
+from flavorsum.reports.display import Display
+from flavorsum.reports.labels import Variables
+from flavorsum.reports.measurements import measurements_section, quantity, unit_of
+from flavorsum.reports.result import equation
+from flavorsum.reports.system import system_section, title_block
 
 NOUNS = {AMPLITUDE: "mass", RATE: "rate", CP: "CP"}
 MAX_UNTESTED = 20

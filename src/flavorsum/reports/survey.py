@@ -5,12 +5,12 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flavorsum.formats.document import Document, Table, counted, heading, paragraph
+from flavorsum.formats.html import asset, write_page
+from flavorsum.formats.json import stream
+from flavorsum.formats.text import TextWriter
 from flavorsum.model.system import SYMMETRIES
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document, Table, counted, heading, paragraph
-from flavorsum.render.html import asset, write_page
-from flavorsum.render.json import stream
-from flavorsum.render.text import TextWriter
+from flavorsum.reports.display import Display
 from flavorsum.version import SURVEY_FORMAT, SURVEY_VERSION, __version__
 
 SURVEY_FORMATS = ("text", "csv", "json", "html")

@@ -9,21 +9,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from flavorsum.errors import FlavorsumError, choice, quoted
-from flavorsum.render.association import KEYS, association
-from flavorsum.render.display import Display
-from flavorsum.render.document import Document
-from flavorsum.render.html import write_page
-from flavorsum.render.json import result_json
-from flavorsum.render.latex import write_latex
-from flavorsum.render.notes import notes
-from flavorsum.render.result import result_document, shown_kinds
-from flavorsum.render.text import TextWriter
-from flavorsum.render.wolfram import wolfram
-from flavorsum.solver.engine import Engine
+from flavorsum.formats.document import Document
+from flavorsum.formats.html import write_page
+from flavorsum.formats.latex import write_latex
+from flavorsum.formats.text import TextWriter
+from flavorsum.reading.files import PathLike
 
-PathLike = str | os.PathLike[str]
 DOCUMENT_FORMATS = ("text", "latex", "html", "json")
-RESULT_FORMATS = (*DOCUMENT_FORMATS, "wolfram")
 _SUFFIXES = {
     ".tex": "latex",
     ".html": "html",
@@ -50,26 +42,12 @@ def format_of(format: str | None, path: PathLike | None, allowed: Collection[str
     return choice("format", format or _SUFFIXES.get(ending, "text"), allowed)
 
 
-def write_document(document: Document, format: str, display: Display, whole: bool = False) -> str:
+def write_document(
+    document: Document, format: str, whole: bool = False, width: int = 100, ascii: bool = False
+) -> str:
     if format == "latex":
         return write_latex(document, whole)
-    return (
-        write_page(document) if format == "html" else TextWriter(display.width, display.ascii).write(document)
-    )
-
-
-def write_result(engine: Engine, format: str, display: Display, whole: bool = False) -> Iterator[str]:
-    kinds = shown_kinds(engine, display)
-    engine.require(kinds, display.orders)
-    if format == "json":
-        yield from result_json(engine, display)
-    elif format == "wolfram":
-        remarks = filter(None, [engine.system.hamiltonian.description, *notes(engine.table)])
-        complete = [KEYS[kind] for kind in kinds if display.orders is None and engine.is_exhaustive(kind)]
-        extras = {"Notes": list(remarks), "Complete": complete}
-        yield wolfram(association(engine, kinds, display.orders) | extras) + "\n"
-    else:
-        yield write_document(result_document(engine, display), format, display, whole)
+    return write_page(document) if format == "html" else TextWriter(width, ascii).write(document)
 
 
 def require_writable(path: PathLike | None) -> None:

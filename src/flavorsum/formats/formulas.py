@@ -6,9 +6,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from flavorsum.exact.surd import Surd
-from flavorsum.model.expression import Expression, as_surd
-from flavorsum.model.letters import GREEK, SUPERSCRIPTS
-from flavorsum.render.document import (
+from flavorsum.formats.document import (
     Arrow,
     Bar,
     Fence,
@@ -24,6 +22,8 @@ from flavorsum.render.document import (
     row,
     signed,
 )
+from flavorsum.model.expression import Expression, as_surd
+from flavorsum.model.letters import GREEK, SUPERSCRIPTS
 
 Signed = tuple[bool, Math]
 _LETTER = rf"{'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z{''.join(GREEK.values())}]"
@@ -176,21 +176,3 @@ def expression(value: Surd | Expression) -> Math:
 
 def total(terms: Iterable[Signed]) -> Math:
     return row(*signed(terms))
-
-
-def modulus_squared(factor: Expression) -> Expression:
-    """|f|², given that the Wolfenstein parameters λ and A are real."""
-    import sympy
-
-    result = sympy.S.One
-    for part in sympy.Mul.make_args(sympy.sympify(factor, strict=True)):
-        base, exponent = part.args if part.is_Pow else (part, sympy.S.One)
-        base = base.args[0] if base.func == sympy.conjugate else base
-        real = (
-            base.free_symbols <= set(sympy.symbols("lambda A"))
-            and base.is_polynomial()
-            and not base.has(sympy.I)
-        )
-        size = base if real and exponent.is_Integer else sympy.Abs(base, evaluate=False)
-        result *= abs(part) ** 2 if part.is_number else size ** (2 * exponent)
-    return result

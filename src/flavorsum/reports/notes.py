@@ -1,9 +1,9 @@
 """What a reader must know about a result besides its rules."""
 
+from flavorsum.formats.document import counted
 from flavorsum.hadrons.particles import is_closed, particles
 from flavorsum.model.channel import Channel, ChannelTable
 from flavorsum.model.system import System
-from flavorsum.render.document import counted
 from flavorsum.su2.counting import lowest_order
 
 MAX_FLAGGED_CHANNELS = 20_000

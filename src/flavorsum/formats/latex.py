@@ -3,8 +3,7 @@
 import re
 import unicodedata
 
-from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
-from flavorsum.render.document import (
+from flavorsum.formats.document import (
     Arrow,
     Bar,
     Block,
@@ -27,7 +26,8 @@ from flavorsum.render.document import (
     column_blocks,
     pack,
 )
-from flavorsum.render.formulas import typeset_name
+from flavorsum.formats.formulas import typeset_name
+from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 
 _SYMBOLS = (
     {letter: f"\\{name} " for letter, name in GREEK_NAMES.items()}

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from flavorsum.analysis.comparison import Analysis, Findings
 from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.errors import FlavorsumError
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Equation, Row, pack
+from flavorsum.formats.latex import typeset_width
 from flavorsum.model.channel import AMPLITUDE, CP
-from flavorsum.render import formulas
-from flavorsum.render.comparison import compared_variables, first_number
-from flavorsum.render.document import Equation, Row, pack
-from flavorsum.render.latex import typeset_width
-from flavorsum.render.measurements import unit_of
-from flavorsum.render.plots import GREY, RED, mathtext, new_figure
-from flavorsum.render.result import equation
-from flavorsum.render.system import title
+from flavorsum.reports.comparison import compared_variables, first_number
+from flavorsum.reports.measurements import unit_of
+from flavorsum.reports.plots import GREY, RED, mathtext, new_figure
+from flavorsum.reports.result import equation
+from flavorsum.reports.system import title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

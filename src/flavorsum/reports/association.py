@@ -6,11 +6,11 @@ from typing import Any
 
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.surd import ZERO
+from flavorsum.formats.text import TextWriter
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable
 from flavorsum.model.rules import MAX_SYMPY_ENTRIES, RuleSet, Terms
-from flavorsum.render.display import Display
-from flavorsum.render.labels import Variables, channel_label
-from flavorsum.render.text import TextWriter
+from flavorsum.reports.display import Display
+from flavorsum.reports.labels import Variables, channel_label
 from flavorsum.solver.engine import Engine
 
 Matrix = list[list[Any]]

@@ -6,12 +6,12 @@ from functools import cache
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
-from flavorsum.hadrons.weak_phases import interferences
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Fence, Math, Name, Number, Operator, Script, Text, row
+from flavorsum.hadrons.weak_phases import interferences, modulus_squared
 from flavorsum.model.channel import AMPLITUDE, CP, Channel, ChannelTable
 from flavorsum.model.expression import Expression
-from flavorsum.render import formulas
-from flavorsum.render.display import Display
-from flavorsum.render.document import Fence, Math, Name, Number, Operator, Script, Text, row
+from flavorsum.reports.display import Display
 
 MASSES = ("m", "m²")
 _MODULUS = re.compile(r"\|(.+)\|(\^2|²|\*\*2)")
@@ -101,7 +101,7 @@ class Variables:
         if self.kind == CP:
             return 1 / self._interferences[twice_m] * value
         factor = self.table.system.hamiltonian.factor(twice_m)
-        return 1 / (factor if self.kind == AMPLITUDE else formulas.modulus_squared(factor)) * value
+        return 1 / (factor if self.kind == AMPLITUDE else modulus_squared(factor)) * value
 
     def _term(self, index: int, order: int, value: Surd | Expression) -> formulas.Signed:
         return formulas.term(self.coefficient(index, value), self.variable(index, order))

@@ -4,8 +4,7 @@ import textwrap
 import unicodedata
 from itertools import zip_longest
 
-from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
-from flavorsum.render.document import (
+from flavorsum.formats.document import (
     Arrow,
     Bar,
     Block,
@@ -24,6 +23,7 @@ from flavorsum.render.document import (
     column_blocks,
     pack,
 )
+from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 
 NARROWEST = 24  # a narrower column is never wrapped
 RAISED = {plain: chr(raised) for raised, plain in SUPERSCRIPTS.items()}

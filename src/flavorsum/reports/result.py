@@ -4,11 +4,8 @@ from fractions import Fraction
 
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.surd import ZERO
-from flavorsum.model.channel import AMPLITUDE, CP, RATE
-from flavorsum.model.rules import Rule, RuleSet, Terms
-from flavorsum.render import formulas, notes
-from flavorsum.render.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, SECTION_OF, THE_REST, Display
-from flavorsum.render.document import (
+from flavorsum.formats import formulas
+from flavorsum.formats.document import (
     Document,
     Equation,
     Table,
@@ -17,8 +14,12 @@ from flavorsum.render.document import (
     heading,
     paragraph,
 )
-from flavorsum.render.labels import Variables
-from flavorsum.render.system import has_ckm, system_section, table_section, title_block
+from flavorsum.model.channel import AMPLITUDE, CP, RATE
+from flavorsum.model.rules import Rule, RuleSet, Terms
+from flavorsum.reports import notes
+from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, SECTION_OF, THE_REST, Display
+from flavorsum.reports.labels import Variables
+from flavorsum.reports.system import has_ckm, system_section, table_section, title_block
 from flavorsum.solver.engine import Engine
 
 TITLES = {AMPLITUDE: "Amplitude sum rules", RATE: "Rate sum rules", CP: "CP sum rules"}

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flavorsum.errors import FlavorsumError, choice
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Math, counted
+from flavorsum.formats.files import replacing
+from flavorsum.formats.latex import formula
+from flavorsum.formats.text import TextWriter
 from flavorsum.model.channel import AMPLITUDE
 from flavorsum.model.rules import Rule, RuleSet
-from flavorsum.render import formulas
-from flavorsum.render.display import Display
-from flavorsum.render.document import Math, counted
-from flavorsum.render.labels import Variables
-from flavorsum.render.latex import formula
-from flavorsum.render.output import PathLike, replacing
-from flavorsum.render.result import TITLES
-from flavorsum.render.system import title
-from flavorsum.render.text import TextWriter
+from flavorsum.reading.files import PathLike
+from flavorsum.reports.display import Display
+from flavorsum.reports.labels import Variables
+from flavorsum.reports.result import TITLES
+from flavorsum.reports.system import title
 from flavorsum.su2.counting import dimension
 from flavorsum.su2.lattice import subspaces
 

@@ -1,0 +1,37 @@
+"""The system that a call's arguments define."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from flavorsum.errors import FlavorsumError, quoted, suggestion
+from flavorsum.hadrons.names import find_particle
+from flavorsum.hadrons.particles import is_closed
+from flavorsum.model.system import System
+from flavorsum.reading.system import Options, SystemLike, read_system
+from flavorsum.solver.channels import channel_table
+
+
+def system_of(source: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
+    """The system and, for a saved result, the method of its rate rules."""
+    known = ["open_only", *(field.name for field in fields(Options) if field.name != "physical_etas")]
+    for name in options.keys() - known:
+        raise FlavorsumError(f"Unknown option {quoted(name)}.{suggestion(name, known)}")
+    chosen = {**options, **fixed}
+    open_only = chosen.pop("open_only", False)
+    system, method = read_system(source, Options(**chosen))
+    return system.replace(without=[*system.without, *_closed(system)]) if open_only else system, method
+
+
+def _closed(system: System) -> list[tuple[str, ...]]:
+    closed = []
+    for channel in channel_table(system):
+        found = [
+            [p.name for name in side if (p := find_particle(name))]
+            for side in (channel.initial, channel.final)
+        ]
+        if sum(map(len, found)) < len(system.multiplets):
+            raise FlavorsumError(f"The masses of {channel} are unknown. Drop closed channels with --without.")
+        if is_closed(*found):
+            closed.append(channel.initial + channel.final)
+    return closed

@@ -1,1 +1,0 @@
-"""One document model and its writers; JSON, Wolfram and plots."""

@@ -1,0 +1,28 @@
+"""A result in any format."""
+
+from collections.abc import Iterator
+
+from flavorsum.formats.files import DOCUMENT_FORMATS, write_document
+from flavorsum.formats.wolfram import wolfram
+from flavorsum.reports.association import KEYS, association
+from flavorsum.reports.display import Display
+from flavorsum.reports.notes import notes
+from flavorsum.reports.result import result_document, shown_kinds
+from flavorsum.reports.result_json import result_json
+from flavorsum.solver.engine import Engine
+
+RESULT_FORMATS = (*DOCUMENT_FORMATS, "wolfram")
+
+
+def write_result(engine: Engine, format: str, display: Display, whole: bool = False) -> Iterator[str]:
+    kinds = shown_kinds(engine, display)
+    engine.require(kinds, display.orders)
+    if format == "json":
+        yield from result_json(engine, display)
+    elif format == "wolfram":
+        remarks = filter(None, [engine.system.hamiltonian.description, *notes(engine.table)])
+        complete = [KEYS[kind] for kind in kinds if display.orders is None and engine.is_exhaustive(kind)]
+        extras = {"Notes": list(remarks), "Complete": complete}
+        yield wolfram(association(engine, kinds, display.orders) | extras) + "\n"
+    else:
+        yield write_document(result_document(engine, display), format, whole, display.width, display.ascii)
