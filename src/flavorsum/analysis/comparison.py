@@ -23,7 +23,7 @@ from flavorsum.model.channel import CP
 from flavorsum.model.measurement import Measurement, Missing, UserData
 from flavorsum.model.rules import Terms
 from flavorsum.model.system import System
-from flavorsum.solver.engine import Engine
+from flavorsum.solver.interface import Solver
 
 
 class Findings:
@@ -31,26 +31,24 @@ class Findings:
 
     def __init__(
         self,
-        engine: Engine,
+        solver: Solver,
         observables: Observables,
         uncorrected: Observables | None,
         inputs: Inputs,
         breaking: Breaking,
     ) -> None:
         self.observables, self.kind, self.matched = observables, observables.kind, observables.matched
-        self._engine, self._uncorrected, self._inputs, self._breaking = engine, uncorrected, inputs, breaking
-        self._orders = range(len(engine.counts(self.kind)))
+        self._solver, self._uncorrected, self._inputs, self._breaking = solver, uncorrected, inputs, breaking
+        self._orders = range(len(solver.counts(self.kind)))
         self._tests: dict[tuple[int, Terms], RuleTest] = {}
         self.missing = [index for index in self.matched.found if index not in self.matched.span.fixed]
 
     @cached_property
     def _through(self) -> dict[int, SurdMatrix]:
-        return {b: self._engine.rules_through(self.kind, b).square_free() for b in self._orders}
+        return {b: self._solver.rules_through(self.kind, b).square_free() for b in self._orders}
 
     def _listed(self, order: int) -> Array:
-        matrix = self._engine.rules(self.kind, order).matrix("channels")
-        assert isinstance(matrix, SurdMatrix)
-        return matrix.square_free().rows.dense()
+        return self._solver.rules(self.kind, order).exact_matrix().square_free().rows.dense()
 
     def _test(self, order: int, rule: Array) -> RuleTest:
         terms = self._through[order].terms_of(rule)
@@ -77,7 +75,7 @@ class Findings:
         Listed rules are preferred. What charge conjugation alone gives is no test.
         """
         span, tests = self.matched.span, list[RuleTest]()
-        basis = form_matrix(self.matched.identities, len(self._engine.table))
+        basis = form_matrix(self.matched.identities, len(self._solver.table))
         for order in reversed(self._orders):
             listed = self._listed(order)
             others = simplest_basis(span.testable(self._through[order].rows.dense()))
@@ -122,20 +120,20 @@ class Analysis:
 
     def __init__(
         self,
-        engine: Engine,
+        solver: Solver,
         user: UserData,
         parameters: Mapping[str, Measurement],
         epsilon: float | None,
         phase_space: bool,
     ) -> None:
-        _require_comparable(engine.system, phase_space)
-        self.engine, self.user, self.phase_space = engine, user, phase_space
-        self.breaking = Breaking.of(engine.system.symmetry, epsilon)
+        _require_comparable(solver.system, phase_space)
+        self.solver, self.user, self.phase_space = solver, user, phase_space
+        self.breaking = Breaking.of(solver.system.symmetry, epsilon)
         self.inputs = Inputs.correlated(user.correlations)
-        chosen = _observables(engine, user, parameters, phase_space)
-        plain = _observables(engine, user, parameters, False) if phase_space else [None] * len(chosen)
+        chosen = _observables(solver, user, parameters, phase_space)
+        plain = _observables(solver, user, parameters, False) if phase_space else [None] * len(chosen)
         self.findings = [
-            Findings(engine, *pair, self.inputs, self.breaking) for pair in zip(chosen, plain, strict=True)
+            Findings(solver, *pair, self.inputs, self.breaking) for pair in zip(chosen, plain, strict=True)
         ]
         self.main, self.cp = self.findings[0], self.findings[1] if self.findings[1:] else None
         self.lifetimes = chosen[0].lifetimes
@@ -143,14 +141,14 @@ class Analysis:
 
 
 def _observables(
-    engine: Engine, user: UserData, parameters: Mapping[str, Measurement], phase_space: bool
+    solver: Solver, user: UserData, parameters: Mapping[str, Measurement], phase_space: bool
 ) -> list[Observables]:
-    hamiltonian = engine.system.hamiltonian
+    hamiltonian = solver.system.hamiltonian
     ckm.require_known(parameters, [factor for term in hamiltonian.terms for factor in term.unexpanded])
-    if engine.system.is_mass_matrix:
-        return [Masses(engine.table, user.values)]
-    rates = Rates(engine.table, user.values, parameters, phase_space)
-    return [rates, RateDifferences(rates, user.asymmetries, parameters)] if CP in engine.kinds else [rates]
+    if solver.system.is_mass_matrix:
+        return [Masses(solver.table, user.values)]
+    rates = Rates(solver.table, user.values, parameters, phase_space)
+    return [rates, RateDifferences(rates, user.asymmetries, parameters)] if CP in solver.kinds else [rates]
 
 
 def _require_comparable(system: System, phase_space: bool) -> None:

@@ -212,7 +212,7 @@ class RateDifferences(Observables):
 
     def __init__(self, rates: Rates, user: Measured, parameters: Mapping[str, Measurement]) -> None:
         self.table, self.rates, self._user = rates.table, rates, user
-        self.indices: list[int] = self.table.columns(CP).first.tolist()
+        self.indices: list[int] = self.table.observed(CP).tolist()
         hamiltonian = self.table.system.hamiltonian
         components = {int(self.table.twice_m[i]) for i in self.indices}
         self._factors = {m: hamiltonian.factors_by_phase(m, unexpanded=True) for m in components}

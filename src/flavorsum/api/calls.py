@@ -11,12 +11,13 @@ from flavorsum.api.systems import system_of
 from flavorsum.errors import FlavorsumError
 from flavorsum.model.channel import CP
 from flavorsum.model.measurement import UserData
-from flavorsum.model.progress import Progress
+from flavorsum.model.progress import Progress, silent
 from flavorsum.model.relation import Verdict
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.parameters import read_parameters
 from flavorsum.reading.system import SystemLike
-from flavorsum.solver.engine import Engine, amplitude_counts
+from flavorsum.solver.choice import solver_for
+from flavorsum.solver.interface import Settings, Solver
 
 
 def derive(
@@ -43,15 +44,18 @@ def derive(
     cp: keep the small term that gives CP asymmetries. ckm: "wolfenstein" or "elements".
     """
     defined, saved_method = system_of(system, options)
-    engine = Engine(defined, rates or saved_method or "complete", certify, progress, RuleSet)
+    solver = solver_for(
+        defined, Settings(rates or saved_method or "complete", certify, progress or silent, RuleSet)
+    )
+    solver.require((), ())
     if options.get("cp"):
-        engine.require_kind(CP)
-    return SumRules(engine)
+        solver.require_kind(CP)
+    return SumRules(solver)
 
 
 def count(system: SystemLike, **options: Any) -> list[int]:
     """The number of amplitude rules listed at each order. A pure system is not enumerated."""
-    return amplitude_counts(system_of(system, options)[0])[1]
+    return solver_for(system_of(system, options)[0]).amplitude_counts()[1]
 
 
 def check(system: SystemLike, relation: str, **options: Any) -> Verdict:
@@ -83,14 +87,17 @@ def compare(
     epsilon: the expected size of the breaking.
     phase_space: divide each rate by its phase space.
     """
-    engine = Engine(system_of(system, options, integrated=True, physical_etas=True)[0], progress=progress)
-    user = _user_data(data, correlations, engine)
-    return Comparison(Analysis(engine, user, read_parameters(parameters or {}), epsilon, phase_space))
+    solver = solver_for(
+        system_of(system, options, integrated=True, physical_etas=True)[0],
+        Settings(progress=progress or silent),
+    )
+    user = _user_data(data, correlations, solver)
+    return Comparison(Analysis(solver, user, read_parameters(parameters or {}), epsilon, phase_space))
 
 
-def _user_data(data: PathLike | None, correlations: PathLike | None, engine: Engine) -> UserData:
+def _user_data(data: PathLike | None, correlations: PathLike | None, solver: Solver) -> UserData:
     from flavorsum.reading.tables.measurements import read_measurements
 
     if correlations and not data:
         raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
-    return read_measurements(data, correlations, engine.table) if data else UserData()
+    return read_measurements(data, correlations, solver.table) if data else UserData()

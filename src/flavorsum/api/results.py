@@ -20,9 +20,10 @@ from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
 from flavorsum.reports import comparison, comparison_json, comparison_plot, notes, plots, result
 from flavorsum.reports.display import Display
+from flavorsum.reports.lattice_plot import lattice_plot
 from flavorsum.reports.views import Displayed
 from flavorsum.reports.writing import RESULT_FORMATS, write_result
-from flavorsum.solver.engine import Engine
+from flavorsum.solver.interface import Solver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ class Rule(_Written, model.Rule):
 
     def plot(self) -> Figure:
         """The rule as a subspace of the lattice, where that has at most three dimensions."""
-        return plots.lattice_plot(self)
+        return lattice_plot(self)
 
 
 class RuleSet(_Written, model.RuleSet):
@@ -73,27 +74,27 @@ class _Frozen:
 class SumRules(Displayed, _Frozen):
     """The rules of a system, as `derive` returns them. An order is computed when first asked for."""
 
-    _engine: Engine
+    _solver: Solver
 
-    def __init__(self, engine: Engine) -> None:
-        vars(self).update(_engine=engine)
+    def __init__(self, solver: Solver) -> None:
+        vars(self).update(_solver=solver)
 
     def __repr__(self) -> str:
         return f"<SumRules of {self.system}>"
 
     @property
     def system(self) -> System:
-        return self._engine.system
+        return self._solver.system
 
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
         """In the order of the amplitude table."""
-        return tuple(self._engine.table)
+        return tuple(self._solver.table)
 
     @property
     def notes(self) -> list[str]:
         """Assumptions and warnings, such as closed channels."""
-        return notes.notes(self._engine.table)
+        return notes.notes(self._solver.table)
 
     def amplitude_rules(self, order: int) -> RuleSet:
         return self._rules(AMPLITUDE, order)
@@ -106,35 +107,35 @@ class SumRules(Displayed, _Frozen):
         return self._rules(CP, order)
 
     def _rules(self, kind: str, order: int) -> RuleSet:
-        rules = self._engine.rules(kind, order)
+        rules = self._solver.rules(kind, order)
         assert isinstance(rules, RuleSet)
         return rules
 
     def counts(self, kind: str = AMPLITUDE) -> list[int]:
         """The number of "amplitude", "rate" or "cp" rules listed at each order that has any."""
-        return self._engine.counts(kind)
+        return self._solver.counts(kind)
 
     def check(self, relation: str, ckm: bool = False) -> Verdict:
         """Through which order a linear relation among A(…), G(…) or CP(…) holds.
 
         The quantities are CKM-free, or with `ckm` physical.
         """
-        return verdict_on(relation, self._engine.table, ckm)
+        return verdict_on(relation, self._solver.table, ckm)
 
     def render(self, format: str = "text", **display: Any) -> str:
         """As "text", "latex", "html", "json" or "wolfram". The manual lists the display options."""
         return "".join(
-            write_result(self._engine, choice("format", format, RESULT_FORMATS), Display.of(**display))
+            write_result(self._solver, choice("format", format, RESULT_FORMATS), Display.of(**display))
         )
 
     def save(self, path: PathLike, format: str | None = None, **display: Any) -> None:
         """Write a file, by default in the format of its ending. LaTeX is a whole document."""
         format = format_of(format, path, RESULT_FORMATS)
-        save(path, write_result(self._engine, format, Display.of(**display), whole=True))
+        save(path, write_result(self._solver, format, Display.of(**display), whole=True))
 
     def _document(self, display: Display) -> Document:
-        self._engine.require(self._engine.kinds, None)
-        return result.result_document(self._engine, display)
+        self._solver.require(self._solver.kinds, None)
+        return result.result_document(self._solver, display)
 
 
 class Comparison(Displayed, _Frozen):
@@ -147,7 +148,7 @@ class Comparison(Displayed, _Frozen):
 
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
-        return tuple(self._analysis.engine.table)
+        return tuple(self._analysis.solver.table)
 
     @property
     def tests(self) -> tuple[RuleTest, ...]:
@@ -206,6 +207,6 @@ def data_summary(comparison: Comparison) -> list[str]:
     return comparison._analysis.user.summary
 
 
-def engine_of(result: SumRules) -> Engine:
+def solver_of(result: SumRules) -> Solver:
     """For the command, which streams its output; not part of the public interface."""
-    return result._engine
+    return result._solver

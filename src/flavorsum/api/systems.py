@@ -9,7 +9,7 @@ from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.system import System
 from flavorsum.reading.system import Options, SystemLike, read_system
-from flavorsum.solver.channels import channel_table
+from flavorsum.solver.choice import solver_for
 
 
 def system_of(source: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
@@ -25,7 +25,7 @@ def system_of(source: SystemLike, options: Mapping[str, Any], **fixed: Any) -> t
 
 def _closed(system: System) -> list[tuple[str, ...]]:
     closed = []
-    for channel in channel_table(system):
+    for channel in solver_for(system).table:
         found = [
             [p.name for name in side if (p := find_particle(name))]
             for side in (channel.initial, channel.final)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from flavorsum.api import calls
-from flavorsum.api.results import RuleSet, data_summary, engine_of
+from flavorsum.api.results import RuleSet, data_summary, solver_of
 from flavorsum.api.systems import system_of
 from flavorsum.cli.help import example
 from flavorsum.cli.options import (
@@ -31,6 +31,7 @@ from flavorsum.model.channel import KINDS
 from flavorsum.model.system import SYMMETRIES
 from flavorsum.reports import answers, plots
 from flavorsum.reports.display import Display
+from flavorsum.reports.lattice_plot import lattice_plot
 from flavorsum.reports.survey import SURVEY_FORMATS
 from flavorsum.reports.writing import RESULT_FORMATS, write_result
 from flavorsum.survey.scan import survey as run_survey
@@ -100,7 +101,7 @@ def derive(
     with progress_bar() as progress:
         result = calls.derive(rates=rates, certify=certify, progress=progress, **source.keywords())
         chunks: Iterable[str] = write_result(
-            engine_of(result), format, display, whole=bool(output) and not fragment
+            solver_of(result), format, display, whole=bool(output) and not fragment
         )
         chunks = chain(list(islice(chunks, 1)), chunks)  # the rules are all computed before the first piece
     emit(chunks, output)
@@ -149,7 +150,7 @@ def plot(
     rules: RuleSet = getattr(result, f"{choice('kind of rule', kind, KINDS)}_rules")(order)
     if rule and rule > len(rules):
         raise FlavorsumError(f"There is no rule {rule}: order {order} has {len(rules)}.")
-    plots.save_figure(plots.lattice_plot(rules[rule - 1]) if rule else rules.plot(), output)
+    plots.save_figure(lattice_plot(rules[rule - 1]) if rule else rules.plot(), output)
     emit(stream({"file": str(output)}) if format == "json" else [], None)
 
 

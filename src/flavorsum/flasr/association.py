@@ -5,7 +5,7 @@ from typing import Any
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
-from flavorsum.solver.engine import Engine
+from flavorsum.solver.interface import Solver
 
 # The paper's spelling, and the released package's.
 SPELLINGS = {
@@ -21,7 +21,7 @@ Orders = int | str | list[int | None] | tuple[int | None, ...] | None
 
 
 class Association(dict[str, Any]):
-    engine: Engine
+    solver: Solver
 
     def __getitem__(self, key: str) -> Any:
         return super().__getitem__(SPELLINGS.get(key, key))
@@ -46,16 +46,16 @@ def converted(value: Any) -> Any:
     return sympy.Rational(value) if isinstance(value, Fraction) else value
 
 
-def engine_of(system: object) -> Engine:
-    if not hasattr(system, "engine") or not isinstance(system, Association):
+def solver_of(system: object) -> Solver:
+    if not hasattr(system, "solver") or not isinstance(system, Association):
         raise FlavorsumError(
             "The first argument must be the system that generateSRs or generateASRs returned."
         )
-    return system.engine
+    return system.solver
 
 
 def matrices(system: Association, squared: bool) -> list[Any]:
-    engine_of(system)
+    solver_of(system)
     if squared and "A2SRs" not in system:
         raise FlavorsumError(
             "This system has no amplitude-squared rules. Make it with generateSRs, not generateASRs."

@@ -5,15 +5,16 @@ from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.exact.matrix import SurdMatrix
-from flavorsum.flasr.association import Association, Orders, chosen_orders, converted, engine_of, matrices
+from flavorsum.flasr.association import Association, Orders, chosen_orders, converted, matrices, solver_of
 from flavorsum.model.channel import AMPLITUDE, RATE
 from flavorsum.model.expression import as_expression, as_surd
 from flavorsum.model.hamiltonian import Hamiltonian
 from flavorsum.model.multiplet import Multiplet, nested_lists
 from flavorsum.model.system import System
 from flavorsum.reports.association import Matrix, association, dense
-from flavorsum.solver.engine import Engine
-from flavorsum.solver.squaring import square_matrix
+from flavorsum.solver.choice import solver_for
+from flavorsum.solver.interface import Settings
+from flavorsum.solver.pairs.squaring import square_matrix
 
 
 def _named(members: Any) -> Multiplet:
@@ -36,10 +37,10 @@ def _generate(
             "are not zero. For anything else use flavorsum.derive."
         )
     integrated = choice("obs", obs, ("Diff", "Int")) == "Int" and phys
-    engine = Engine(System(sides[0], sides[1], hamiltonian, integrated=integrated), rates="squaring")
-    engine.require(kinds, None)
-    system: Association = converted(association(engine, kinds))
-    system.engine = engine
+    solver = solver_for(System(sides[0], sides[1], hamiltonian, integrated=integrated), Settings("squaring"))
+    solver.require(kinds, None)
+    system: Association = converted(association(solver, kinds))
+    system.solver = solver
     return system
 
 
@@ -80,7 +81,7 @@ def findA2SRMat(ASRMat: Any) -> Matrix:
 
 def numAmps(system: Association, nPairs: bool = False) -> int:
     """The number of amplitudes, or with `nPairs` of conjugate pairs."""
-    channels = len(engine_of(system).table)
+    channels = len(solver_of(system).table)
     return (channels + 1) // 2 if nPairs else channels
 
 

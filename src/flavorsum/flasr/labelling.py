@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted
-from flavorsum.flasr.association import BUILT_IN, Association, engine_of
+from flavorsum.flasr.association import BUILT_IN, Association, solver_of
 from flavorsum.flasr.generating import numAmps
 from flavorsum.model.multiplet import checked_name
 
@@ -40,7 +40,7 @@ def labelAmps(
 
 def unlabelAmps(system: Association, colNames: str | Sequence[str]) -> list[Association]:
     """Remove one or several columns that labelAmps added."""
-    engine_of(system)
+    solver_of(system)
     names = [_own_column(name) for name in ([colNames] if isinstance(colNames, str) else colNames)]
     entries = [
         Association({k: v for k, v in entry.items() if k not in names}) for entry in system["Amplitudes"]

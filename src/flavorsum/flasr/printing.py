@@ -12,8 +12,8 @@ from flavorsum.flasr.association import (
     Orders,
     chosen_orders,
     converted,
-    engine_of,
     matrices,
+    solver_of,
 )
 from flavorsum.flasr.labelling import custom_labels
 from flavorsum.formats.document import Document
@@ -41,7 +41,7 @@ def _print(document: Document) -> None:
 def printAmps(system: Association, showFactors: bool = False) -> None:
     """Print the amplitude table; with `showFactors`, also its binary indices, μ and CG."""
     display = Display.of(factors=showFactors, full=True, custom_labels=custom_labels(system))
-    _print(table_section(engine_of(system).table, display))
+    _print(table_section(solver_of(system).table, display))
 
 
 def printSRs(
@@ -65,10 +65,10 @@ def printSRs(
     given, squared = amp2Type or ampType, bool(amp2Type)
     if not given:
         raise FlavorsumError('Give ampType or amp2Type, such as ["A"], or ["a", "s"] for pairs.')
-    orders, engine = chosen_orders(b, len(matrices(system, squared))), engine_of(system)
+    orders, solver = chosen_orders(b, len(matrices(system, squared))), solver_of(system)
     symbols = list(map(str, given if isinstance(given, list | tuple) else [given]))
     paired, custom = len(symbols) == 2, custom_labels(system)
-    column = ampFormat or ("Processes" if engine.system.is_physical and not paired else "n-tuples")
+    column = ampFormat or ("Processes" if solver.system.is_physical and not paired else "n-tuples")
     column = choice(
         "ampFormat",
         SPELLINGS.get(column, column),
@@ -87,9 +87,9 @@ def printSRs(
         rate_symbol=symbols if squared else None,
     )
     kind = RATE if squared else AMPLITUDE
-    extracts = {order: extract(engine.rules(kind, order), display) for order in {0, 1, *orders}}
+    extracts = {order: extract(solver.rules(kind, order), display) for order in {0, 1, *orders}}
     if showSRs:
-        _print(rules_section(engine, kind, display))
+        _print(rules_section(solver, kind, display))
     found: list[Any] = converted([extracts[order][0] for order in orders])
     system["Amp vector"] = [extracts[0][1], extracts[1][1]] if paired else extracts[0][1]
     system["SR extract"] = found = found[0] if len(found) == 1 else found
@@ -120,7 +120,7 @@ def printSystem(
     for name in options:
         choice("option", name, list(inspect.signature(printSRs).parameters)[3:])
     if showReps:
-        _print(title_block(engine_of(system).system) + system_section(engine_of(system).system))
+        _print(title_block(solver_of(system).system) + system_section(solver_of(system).system))
     if showAmps:
         printAmps(system, showFactors)
     if showASRs:

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
 from flavorsum.model.expression import Expression
-from flavorsum.model.system import HAMILTONIAN, System
-from flavorsum.su2 import labels
+from flavorsum.model.system import System
 from flavorsum.su2.levels import strides
 
 AMPLITUDE, RATE, CP = KINDS = ("amplitude", "rate", "cp")
@@ -47,17 +46,6 @@ class Channel:
 
     def __str__(self) -> str:
         return f"{' '.join(self.initial)} -> {' '.join(self.final)}"
-
-
-class Columns(NamedTuple):
-    """The variables of a rule: the channels `first`, each paired with `second` if that is given."""
-
-    first: Array
-    second: Array | None
-
-    def nonvanishing(self, sign: int) -> Array:
-        """The columns whose first + sign · second is not zero by definition."""
-        return np.flatnonzero((self.first != self.second) | (sign > 0))
 
 
 def hamiltonian_m(system: System, states: Array) -> Array:
@@ -107,7 +95,7 @@ def exchange_signs(system: System, states: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ChannelTable:
-    """Row i of `states` picks a state of each multiplet. In a pure system rows 2k, 2k+1 are a pair."""
+    """Row i of `states` picks a state of each multiplet."""
 
     system: System
     states: Array
@@ -124,21 +112,6 @@ class ChannelTable:
         return hamiltonian_m(self.system, self.states)
 
     @cached_property
-    def minus_signs(self) -> Array:
-        """y: in a pure system, the number of minus signs in each string of each n-tuple."""
-        system = self.system
-        y = np.empty((len(self), len(system.slots)), np.int16, order="F")
-        for j, (slot, top) in enumerate(zip(system.slots, system.spins, strict=True)):
-            members = (top - self.twice_m) // 2 if slot == HAMILTONIAN else self.states[:, slot]
-            y[:, j] = members if slot >= len(system.initial) else top - members
-        return y
-
-    @cached_property
-    def conjugates(self) -> Array:
-        partners: Array = np.minimum(np.arange(len(self)) ^ 1, len(self) - 1)
-        return partners
-
-    @cached_property
     def observed_as(self) -> Array:
         """For each channel, the first channel of the rate that it counts towards."""
         return first_orderings(self.system, self.states) if self.system.integrated else np.arange(len(self))
@@ -147,17 +120,20 @@ class ChannelTable:
     def _integrated_numbers(self) -> Array:
         return np.unique(self.observed_as, return_inverse=True)[1] + 1
 
-    def columns(self, kind: str) -> Columns:
+    def observed(self, kind: str) -> Array:
+        """The channels that name the observables of one kind."""
         every = np.arange(len(self))
-        observed = every if kind == AMPLITUDE else self.observed_as
-        wanted = observed == every
-        if kind == CP:
-            for terms in self.system.hamiltonian.phases:
-                wanted &= np.isin(self.twice_m, [m for term in terms for m in term.components])
-        if not self.system.is_pure:
-            return Columns(every[wanted], None)
-        first = every[wanted & (every % 2 == 0)]
-        return Columns(first, observed[self.conjugates[first]])
+        wanted = (every if kind == AMPLITUDE else self.observed_as) == every
+        for terms in self.system.hamiltonian.phases if kind == CP else ():
+            wanted &= np.isin(self.twice_m, [m for term in terms for m in term.components])
+        return np.flatnonzero(wanted)
+
+    def over_channels(self, kind: str, order: int, matrix: SurdMatrix) -> SurdMatrix:
+        """A solver's matrix, with a column for each channel."""
+        columns = self.observed(kind)
+        return matrix.spread(
+            columns, columns, 1, len(self)
+        )  # doubles every coefficient, which changes no rule
 
     @cached_property
     def _by_key(self) -> tuple[Array, Array]:
@@ -189,18 +165,4 @@ class ChannelTable:
             system.hamiltonian.factor(twice_m),
             (ids[:count], ids[count:]) if len(ids) == len(names) else None,
             int(self._integrated_numbers[index]),
-            *(self._pair_labels(index) if system.is_pure else ()),
-        )
-
-    def _pair_labels(self, index: int) -> tuple[int, str, int, tuple[int, ...], Surd, Surd]:
-        t, y, pair = self.system.spins, *(tuple(self.minus_signs[i].tolist()) for i in (index, index & ~1))
-        if not t:
-            return index, "()", 0, (), Surd.sqrt(1), Surd.sqrt(1)
-        return (
-            int(self.conjugates[index]),
-            "(" + ",".join("-" * k + "+" * (top - k) for top, k in zip(t, y, strict=True)) + ")",
-            labels.binary_index(t, y),
-            labels.coordinate(t, pair),
-            Surd.sqrt(labels.mu_squared(t, pair)),
-            Surd.sqrt(labels.clebsch_gordan_squared(t, pair)),
         )

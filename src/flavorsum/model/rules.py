@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any, ClassVar, overload
 
-import numpy as np
-
-from flavorsum.errors import FlavorsumError, choice
+from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.exact.matrix import SurdMatrix
-from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
-from flavorsum.model.channel import AMPLITUDE, ChannelTable, Columns
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
+from flavorsum.model.pairs import paired
 
 Terms = tuple[tuple[int, Surd | Expression], ...]
 MAX_SYMPY_ENTRIES = 5_000_000
@@ -96,41 +95,24 @@ class RuleSet:
         return self.origins if isinstance(self.origins, str) else self.origins[position]
 
     @cached_property
-    def columns(self) -> Columns:
-        return self.table.columns(self.kind)
-
-    @property
-    def pair_sign(self) -> int:
-        return pair_sign(self.table, self.kind, self.order)
-
-    def variables(self, paired: bool) -> Array:
-        """The channels that index its observables, or its pair variables that do not vanish identically."""
-        first, second = self.columns
-        if second is None:
-            return first
-        indices: Array = (
-            first[self.columns.nonvanishing(self.pair_sign)] if paired else np.union1d(first, second)
-        )
-        return indices
-
-    @cached_property
     def _over_channels(self) -> SurdMatrix | AngleMatrix:
-        matrix, (first, second), width = self.coefficients, self.columns, len(self.table)
-        if isinstance(matrix, AngleMatrix):
-            return matrix
-        if second is not None:
-            return matrix.spread(first, second, self.pair_sign, width)
-        return matrix.spread(first, first, 1, width)  # doubles every coefficient, which changes no rule
+        matrix = self.coefficients
+        return (
+            matrix
+            if isinstance(matrix, AngleMatrix)
+            else self.table.over_channels(self.kind, self.order, matrix)
+        )
 
     def matrix(self, basis: str) -> SurdMatrix | AngleMatrix:
         if choice("basis", basis, ("channels", "paired")) == "channels":
             return self._over_channels
-        if self.columns.second is None:
-            raise FlavorsumError(
-                f"{self.table.system} has no conjugate pairs, as it is not a complete system of single "
-                'irreps. Use basis="channels".'
-            )
+        paired(self.table, 'Use basis="channels".')
         return self.coefficients
+
+    def exact_matrix(self) -> SurdMatrix:
+        """Over the channels, for rules that contain no mixing angle."""
+        assert isinstance(self._over_channels, SurdMatrix)
+        return self._over_channels
 
     def to_sympy(self, basis: str = "channels") -> Any:
         """The exact matrix, a row for each rule: over the channels, or over a/s or Δ/Σ if "paired"."""
@@ -153,6 +135,7 @@ class RuleSet:
         return self.matrix(basis).to_scipy()
 
 
-def pair_sign(table: ChannelTable, kind: str, order: int) -> int:
-    """The sign of the conjugate in the pair variable of an order: a, s, Δ or Σ."""
-    return (1 if order % 2 else -1) * (table.system.p_factor if kind == AMPLITUDE else 1)
+def checked_order(order: object) -> int:
+    if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 0:
+        raise FlavorsumError(f"{quoted(order)} is not an order of symmetry breaking. Use 0, 1, 2, …")
+    return int(order)

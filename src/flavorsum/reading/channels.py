@@ -111,7 +111,7 @@ def locate(text: str, process: ProcessText, kind: str, table: ChannelTable) -> t
             f"{quoted(text)} is no channel of {system}: it is forbidden, or has been dropped."
         )
     has_two_phases = len(system.hamiltonian.phases) == 2
-    if kind == CP and not (has_two_phases and table.observed_as[found[0]] in table.columns(CP).first):
+    if kind == CP and not (has_two_phases and table.observed_as[found[0]] in table.observed(CP)):
         raise FlavorsumError(
             f"{quoted(text)} has no CP rate difference: it is not fed by two terms. Try --cp."
         )

@@ -11,8 +11,8 @@ from flavorsum.hadrons.weak_phases import physical_factors, with_real_parameters
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, ChannelTable
 from flavorsum.model.expression import MAX_LENGTH, Expression, parse
 from flavorsum.model.linear_terms import linear_terms
+from flavorsum.model.pairs import paired
 from flavorsum.model.relation import Relation
-from flavorsum.model.rules import pair_sign
 from flavorsum.reading.channels import locate, locate_rate, process_in
 
 # The kind of each function, and for a pair variable the parity of the orders that list it.
@@ -69,11 +69,8 @@ class _Observables:
         index, factor = (locate if kind == AMPLITUDE else locate_rate)(argument, process, kind, table)
         parts = [(index, factor)]
         if parity is not None:
-            if not table.system.is_pure:
-                raise FlavorsumError(
-                    f"{table.system} has no conjugate pairs. Write the relation with A(…) or G(…)."
-                )
-            parts.append((int(table.conjugates[index]), pair_sign(table, kind, parity)))
+            pairs = paired(table, "Write the relation with A(…) or G(…).")
+            parts.append((int(pairs.conjugates[index]), pairs.pair_sign(kind, parity)))
         if kind != AMPLITUDE:
             parts = [(int(table.observed_as[i]), factor) for i, factor in parts]
         return sympy.Add(*(factor * self.symbols[kind, i] for i, factor in parts))

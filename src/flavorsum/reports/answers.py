@@ -13,14 +13,14 @@ from flavorsum.model.spin import half
 from flavorsum.model.system import SYMMETRIES, System
 from flavorsum.reports.notes import dominance_hint, structure_notes
 from flavorsum.reports.system import state_formulas
-from flavorsum.solver.engine import amplitude_counts
+from flavorsum.solver.choice import solver_for
 
 Answer = tuple[Document, dict[str, Any]]
 """For people, and for JSON."""
 
 
 def count_answer(system: System) -> Answer:
-    channels, listed, through = amplitude_counts(system)
+    channels, listed, through = solver_for(system).amplitude_counts()
     notes = structure_notes(system)
     if not listed and system.doublets:
         notes.append(f"No sum rules: the amplitudes are linearly independent.{dominance_hint(system)}")

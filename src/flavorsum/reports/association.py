@@ -8,10 +8,13 @@ from flavorsum.errors import FlavorsumError
 from flavorsum.exact.surd import ZERO
 from flavorsum.formats.text import TextWriter
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable
+from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import MAX_SYMPY_ENTRIES, RuleSet, Terms
 from flavorsum.reports.display import Display
 from flavorsum.reports.labels import Variables, channel_label
-from flavorsum.solver.engine import Engine
+from flavorsum.reports.layouts import layout_of
+from flavorsum.solver.interface import Solver
+from flavorsum.solver.pairs.solver import PairSolver
 
 Matrix = list[list[Any]]
 KEYS = {AMPLITUDE: "ASRs", RATE: "A2SRs", CP: "CPSRs"}
@@ -27,7 +30,7 @@ def _amplitude_entry(table: ChannelTable, channels: list[Channel]) -> dict[str, 
         {"Processes": [str(c).replace(" -> ", " → ") for c in channels]} if system.is_physical else {}
     )
     entry["QNs"] = [TextWriter().inline(channel_label(c, "m")) for c in channels]
-    if system.is_pure:
+    if isinstance(table, PairedTable):
         entry["n-tuples"] = [c.ntuple for c in channels]
         entry["Coords"] = TextWriter().inline(channel_label(first, "coordinate"))
         entry |= {"Binary indices": [c.binary_index for c in channels], "mu": first.mu, "CG": first.cg}
@@ -38,17 +41,19 @@ def _amplitude_entry(table: ChannelTable, channels: list[Channel]) -> dict[str, 
     return entry
 
 
-def _stored_matrix(engine: Engine, kind: str, b: int) -> Matrix:
-    system = engine.system
-    in_echelon_form = kind == AMPLITUDE and system.is_pure and 1 not in system.spins
-    rules = engine.amplitudes.rules(b, echelon_form=True) if in_echelon_form else engine.rules(kind, b)
-    matrix = rules.matrix("paired" if system.is_pure else "channels")
+def _stored_matrix(solver: Solver, kind: str, b: int) -> Matrix:
+    if not isinstance(solver, PairSolver):
+        matrix = solver.rules(kind, b).matrix("channels")
+    elif kind == AMPLITUDE and 1 not in solver.system.spins:
+        matrix = solver.amplitudes.rules(b, echelon_form=True).matrix("paired")
+    else:
+        matrix = solver.rules(kind, b).matrix("paired")
     return dense(matrix, range(matrix.width))
 
 
-def require_association(engine: Engine, kinds: Sequence[str], orders: Sequence[int] | None) -> None:
-    counts = engine.counts(AMPLITUDE) if AMPLITUDE in kinds else [len(engine.table)]
-    entries = sum(n for b, n in enumerate(counts) if orders is None or b in orders) * len(engine.table) // 2
+def require_association(solver: Solver, kinds: Sequence[str], orders: Sequence[int] | None) -> None:
+    counts = solver.counts(AMPLITUDE) if AMPLITUDE in kinds else [len(solver.table)]
+    entries = sum(n for b, n in enumerate(counts) if orders is None or b in orders) * len(solver.table) // 2
     if entries > 2 * MAX_SYMPY_ENTRIES:
         raise FlavorsumError(
             f"FlaSR's full matrices would hold {entries:,} entries, past the limit of "
@@ -56,29 +61,33 @@ def require_association(engine: Engine, kinds: Sequence[str], orders: Sequence[i
         )
 
 
-def association(engine: Engine, kinds: Sequence[str], orders: Sequence[int] | None = None) -> dict[str, Any]:
+def association(solver: Solver, kinds: Sequence[str], orders: Sequence[int] | None = None) -> dict[str, Any]:
     """Position b of a list of matrices is order b; an order that was not asked for is None."""
-    require_association(engine, kinds, orders)
-    system, table = engine.system, engine.table
+    require_association(solver, kinds, orders)
+    system, table = solver.system, solver.table
     spins = [
         [Fraction(t, 2) for m in side for t in m.spins]
         for side in (system.initial, [system.hamiltonian], system.final)
     ]
     names = [[list(m.names) for m in side] for side in (system.initial, system.final)]
     factors = [list(term.factors or ()) for term in system.hamiltonian.terms]
-    groups = [[i, table.conjugates[i]] if system.is_pure else [i] for i in table.columns(AMPLITUDE).first]
+    groups = (
+        zip(*table.pairs(AMPLITUDE), strict=True)
+        if isinstance(table, PairedTable)
+        else zip(range(len(table)))
+    )
     data = {
         "Irreps": spins,
         "Multiplets": [names[0], factors, names[1]] if system.is_physical else [],
         "n doublets": system.doublets,
-        "p factor": system.p_factor if system.is_pure else None,
+        "p factor": layout_of(system).p_factor(),
         "n amps": len(table),
         "Amplitudes": [_amplitude_entry(table, [table[i] for i in group]) for group in groups],
     }
     for kind in kinds:
-        end = len(engine.counts(kind)) if orders is None else max(orders) + 1
+        end = len(solver.counts(kind)) if orders is None else max(orders) + 1
         matrices = [
-            _stored_matrix(engine, kind, b) if orders is None or b in orders else None for b in range(end)
+            _stored_matrix(solver, kind, b) if orders is None or b in orders else None for b in range(end)
         ]
         data |= {f"n {KEYS[kind]}": [None if m is None else len(m) for m in matrices], KEYS[kind]: matrices}
     return data | {"Amp vector": None, "SR extract": None}
@@ -87,11 +96,9 @@ def association(engine: Engine, kinds: Sequence[str], orders: Sequence[int] | No
 def extract(rules: RuleSet, display: Display) -> tuple[Matrix, list[str]]:
     """The matrix of one order as it is printed, and the written observables that its columns multiply."""
     variables = Variables(rules.table, rules.kind, display)
-    matrix = rules.matrix("paired" if variables.paired else "channels")
-    channels = rules.variables(variables.paired).tolist()
-    columns = rules.columns.first.searchsorted(channels).tolist() if variables.paired else channels
+    channels = variables.channels(rules.order)
     vector = []
     for index in channels:
         negative, written = variables.term(index, rules.order, 1)
         vector.append("−" * negative + TextWriter().inline(written))
-    return dense(matrix, columns), vector
+    return dense(variables.rows(rules), channels), vector

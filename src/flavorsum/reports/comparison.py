@@ -64,7 +64,7 @@ def _tests(analysis: Analysis, findings: Findings) -> Document:
     noun, variables, floor = NOUNS[findings.kind], compared_variables(findings), analysis.breaking.floor
     document: Document = [heading(2, f"Tests of the {noun} rules")]
     if not findings.tests:
-        hint = notes.dominance_hint(analysis.engine.system) * (findings.kind == RATE)
+        hint = notes.dominance_hint(analysis.solver.system) * (findings.kind == RATE)
         return [*document, paragraph(f"There is no {noun} rule, even in the symmetry limit.{hint}")]
     if not findings.testable:
         return [*document, paragraph("No rule can be tested with the measurements below.")]
@@ -148,7 +148,7 @@ def _predictions(analysis: Analysis, findings: Findings) -> Document:
 
 
 def comparison_document(analysis: Analysis) -> Document:
-    system = analysis.engine.system
+    system = analysis.solver.system
     document = title_block(system) + system_section(system)
     if not any(findings.tests for findings in analysis.findings):
         document.append(

@@ -38,7 +38,7 @@ def _found(analysis: Analysis, found: Found) -> dict[str, Any]:
 
 class _Writer:
     def __init__(self, analysis: Analysis, findings: Findings) -> None:
-        self.analysis, self.findings, self.table = analysis, findings, analysis.engine.table
+        self.analysis, self.findings, self.table = analysis, findings, analysis.solver.table
 
     def terms(self, rule: Terms) -> list[list[str]]:
         return [[str(self.table[index]), str(value)] for index, value in rule]
@@ -70,7 +70,7 @@ class _Writer:
 
 
 def comparison_data(analysis: Analysis) -> dict[str, Any]:
-    table, observables = analysis.engine.table, analysis.main.observables
+    table, observables = analysis.solver.table, analysis.main.observables
     main = _Writer(analysis, analysis.main).lists()
     cp = _Writer(analysis, analysis.cp).lists() if analysis.cp else [[]] * 4
     mass = "squared mass" if observables.power == 2 else "mass"

@@ -115,7 +115,7 @@ def _rows(analysis: Analysis, findings: Findings) -> list[_Row]:
 
 
 def tests_plot(analysis: Analysis) -> Figure:
-    system = analysis.engine.system
+    system = analysis.solver.system
     panels = [(findings, rows) for findings in analysis.findings if (rows := _rows(analysis, findings))]
     count = sum(len(rows) for _, rows in panels)
     if not count:

@@ -9,7 +9,7 @@ from typing import Any
 from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.multiplet import checked_name
-from flavorsum.solver.engine import checked_order
+from flavorsum.model.rules import checked_order
 
 SECTIONS = ("system", "table", "amplitudes", "rates", "cp")
 SECTION_OF = {AMPLITUDE: "amplitudes", RATE: "rates", CP: "cp"}

@@ -1,7 +1,8 @@
 """How a channel is labelled and its observable is written."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cache
 
 from flavorsum.errors import FlavorsumError, quoted
@@ -11,6 +12,9 @@ from flavorsum.formats.document import Fence, Math, Name, Number, Operator, Scri
 from flavorsum.hadrons.weak_phases import interferences, modulus_squared
 from flavorsum.model.channel import AMPLITUDE, CP, Channel, ChannelTable
 from flavorsum.model.expression import Expression
+from flavorsum.model.multiplet import Multiplet
+from flavorsum.model.pairs import PairedTable, paired
+from flavorsum.model.rules import RuleSet, Terms
 from flavorsum.reports.display import Display
 
 MASSES = ("m", "m²")
@@ -32,6 +36,15 @@ def channel_label(channel: Channel, style: str) -> Math:
     return Number(str(channel.binary_index))
 
 
+def direct_sum(parts: list[Math]) -> Math:
+    return row(*[item for part in parts for item in (Operator("⊕"), part)][1:])
+
+
+def multiplet_label(multiplet: Multiplet) -> Math:
+    spins = [formulas.spin(Fraction(t, 2)) for t in multiplet.spins]
+    return Name(multiplet.name) if multiplet.name else Fence(direct_sum(spins)) if spins[1:] else spins[0]
+
+
 def mass_label(channel: Channel) -> Math:
     """The particle alone, or both particles of a mixing term."""
     return Name(channel.initial[0]) if channel.initial == channel.final else channel_label(channel, "process")
@@ -41,7 +54,7 @@ def custom_label(table: ChannelTable, title: str, labels: Sequence[str], index: 
     """Labels are given for the channels, or for the pairs, in the order of the table."""
     if len(labels) == len(table):
         return labels[index]
-    if table.system.is_pure and len(labels) == (len(table) + 1) // 2:
+    if isinstance(table, PairedTable) and len(labels) == (len(table) + 1) // 2:
         return labels[index // 2]
     raise FlavorsumError(
         f"The labelling {quoted(title)} has {len(labels)} labels. Give one for each of the "
@@ -62,11 +75,8 @@ class Variables:
         by_pair = self.style == "coordinate" or len(self.custom.get(self.style, table)) < len(table)
         if self.style in self.custom and len(table):
             custom_label(table, self.style, self.custom[self.style], 0)
-        if not table.system.is_pure and (self.paired or self.style in ("ntuple", "coordinate", "binary")):
-            raise FlavorsumError(
-                f"{table.system} has no conjugate pairs or n-tuples. Label it by process or m, with one "
-                "symbol."
-            )
+        if self.paired or self.style in ("ntuple", "coordinate", "binary"):
+            paired(table, "Label it by process or m, with one symbol.")
         if by_pair and not self.paired:
             raise FlavorsumError(
                 f"The labelling {quoted(self.style)} names pairs, not channels. Add --paired."
@@ -77,6 +87,29 @@ class Variables:
             )
         self.variable = cache(self._variable)
         self.term = cache(self._term)
+
+    def channels(self, order: int) -> list[int]:
+        """Those that name its observables, or its pair variables that do not vanish identically."""
+        if not self.paired:
+            observed: list[int] = self.table.observed(self.kind).tolist()
+            return observed
+        table = paired(self.table, "")
+        pairs = table.pairs(self.kind)
+        return [int(pairs.first[i]) for i in pairs.nonvanishing(table.pair_sign(self.kind, order))]
+
+    def rows(self, rules: RuleSet) -> Iterator[Terms]:
+        """The terms of each rule, by the channels that name its variables."""
+        if not self.paired:
+            return iter(rules.matrix("channels"))
+        first = paired(self.table, "").pairs(self.kind).first.tolist()
+        return (tuple((first[j], value) for j, value in terms) for terms in rules.matrix("paired"))
+
+    def terms(self, rule: Terms) -> Terms:
+        """The same for one rule over the channels. A self-conjugate channel is half of its pair variable."""
+        if not self.paired:
+            return rule
+        first, second = (set(side.tolist()) for side in paired(self.table, "").pairs(self.kind))
+        return tuple((i, value * Fraction(1, 1 + (i in second))) for i, value in rule if i in first)
 
     def _variable(self, index: int, order: int) -> Math:
         name = (

@@ -96,7 +96,7 @@ def edition(analysis: Analysis) -> str | None:
 
 
 def remarks(analysis: Analysis) -> list[str]:
-    found = [*notes.notes(analysis.engine.table), *warnings(analysis), _method(analysis)]
+    found = [*notes.notes(analysis.solver.table), *warnings(analysis), _method(analysis)]
     if any(estimate.from_chains for estimate in _used(analysis)):
         found.append(
             "A value from decay chains is a fit fraction of a Dalitz plot, divided by the branching "

@@ -4,7 +4,7 @@ from flavorsum.formats.document import counted
 from flavorsum.hadrons.particles import is_closed, particles
 from flavorsum.model.channel import Channel, ChannelTable
 from flavorsum.model.system import System
-from flavorsum.su2.counting import lowest_order
+from flavorsum.reports.layouts import layout_of
 
 MAX_FLAGGED_CHANNELS = 20_000
 
@@ -21,12 +21,7 @@ def structure_notes(system: System) -> list[str]:
             "No sum rules: every multiplet and the Hamiltonian are singlets, so there is no other "
             "channel to relate."
         )
-    if system.is_pure and (first := lowest_order(system.spins)):
-        notes.append(
-            "Every amplitude vanishes in the symmetry limit: the spins cannot couple to a singlet. "
-            f"Amplitudes begin at order {first} of the breaking, and rates at order {2 * first}."
-        )
-    return notes
+    return notes + layout_of(system).notes()
 
 
 def dominance_hint(system: System) -> str:
@@ -41,9 +36,8 @@ def notes(table: ChannelTable) -> list[str]:
     if not len(table):
         found.append("No sum rules: every channel has been dropped.")
     if system.is_mass_matrix and system.is_physical:
-        mixing = (
-            "" if system.is_pure else " An amplitude between two different particles is their mixing term."
-        )
+        has_mixing = any(channel.initial != channel.final for channel in table)
+        mixing = " An amplitude between two different particles is their mixing term." * has_mixing
         found.append(f"The amplitudes of this system are masses, or squared masses for mesons.{mixing}")
     if system.exchange:
         found.append(

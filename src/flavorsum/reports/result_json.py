@@ -12,8 +12,9 @@ from flavorsum.model.spin import half
 from flavorsum.model.system import System
 from flavorsum.reports import notes
 from flavorsum.reports.display import SECTION_OF, Display
+from flavorsum.reports.layouts import layout_of
 from flavorsum.reports.result import shown_kinds
-from flavorsum.solver.engine import Engine
+from flavorsum.solver.interface import Solver
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
 
 
@@ -59,9 +60,6 @@ def channel_data(system: System, channel: Channel, ckm: dict[object, str]) -> di
         "m": sides | {"hamiltonian": str(channel.m_hamiltonian)},
         "integrated_channel": channel.integrated,
     }
-    if system.is_pure:
-        data |= {key: getattr(channel, key) for key in ("conjugate", "ntuple", "coordinate", "binary_index")}
-        data |= {"mu": str(channel.mu), "cg": str(channel.cg)}
     return data
 
 
@@ -73,19 +71,21 @@ def rule_data(rule: Rule) -> dict[str, Any]:
     }
 
 
-def result_json(engine: Engine, display: Display) -> Iterator[str]:
-    system, ckm = engine.system, dict[object, str]()
+def result_json(solver: Solver, display: Display) -> Iterator[str]:
+    system, ckm = solver.system, dict[object, str]()
     orders = {
-        kind: display.orders or range(len(engine.counts(kind))) for kind in shown_kinds(engine, display)
+        kind: display.orders or range(len(solver.counts(kind))) for kind in shown_kinds(solver, display)
     }
 
+    further = layout_of(system).channel_data(solver.table)
+
     def summary(kind: str, b: int) -> dict[str, Any]:
-        rules = engine.rules(kind, b)
-        beyond = {"beyond_squaring": engine.beyond_squaring(b)} if kind == RATE else {}
+        rules = solver.rules(kind, b)
+        beyond = {"beyond_squaring": solver.beyond_squaring(b)} if kind == RATE else {}
         return {"order": b, "count": len(rules), "certified": rules.certified, **beyond}
 
     def listed(kind: str) -> Iterable[dict[str, Any]]:
-        return (rule_data(rule) for b in orders.get(kind, ()) for rule in engine.rules(kind, b))
+        return (rule_data(rule) for b in orders.get(kind, ()) for rule in solver.rules(kind, b))
 
     return stream(
         {
@@ -93,15 +93,18 @@ def result_json(engine: Engine, display: Display) -> Iterator[str]:
             "version": RESULT_VERSION,
             "flavorsum": __version__,
             "system": system_data(system),
-            "rates": engine.method,
-            "p_factor": system.p_factor if system.is_pure else None,
-            "notes": notes.notes(engine.table),
+            "rates": solver.method,
+            "p_factor": layout_of(system).p_factor(),
+            "notes": notes.notes(solver.table),
             "orders": {kind: [summary(kind, b) for b in chosen] for kind, chosen in orders.items()},
             "all_rules": {
-                kind: kind in orders and display.orders is None and engine.is_exhaustive(kind)
-                for kind in engine.kinds
+                kind: kind in orders and display.orders is None and solver.is_exhaustive(kind)
+                for kind in solver.kinds
             },
-            "channels": (channel_data(system, channel, ckm) for channel in engine.table),
+            "channels": (
+                channel_data(system, c, ckm) | {key: values[c.index] for key, values in further.items()}
+                for c in solver.table
+            ),
             **{f"{kind}_rules": listed(kind) for kind in SECTION_OF},
         }
     )

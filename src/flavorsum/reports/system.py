@@ -1,7 +1,5 @@
 """The sections that describe a system: its multiplets and its amplitude table."""
 
-from fractions import Fraction
-
 from flavorsum.errors import FlavorsumError
 from flavorsum.formats import formulas
 from flavorsum.formats.document import (
@@ -18,22 +16,18 @@ from flavorsum.formats.document import (
     paragraph,
     row,
 )
-from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import irrep_name
-from flavorsum.model.system import HAMILTONIAN, SYMMETRIES, System
+from flavorsum.model.system import SYMMETRIES, System
 from flavorsum.reports import notes
 from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, THE_REST, Display
-from flavorsum.reports.labels import channel_label, custom_label
-
-
-def _name(multiplet: Multiplet) -> Math:
-    spins = [formulas.spin(Fraction(t, 2)) for t in multiplet.spins]
-    return Name(multiplet.name) if multiplet.name else Fence(direct_sum(spins)) if spins[1:] else spins[0]
+from flavorsum.reports.labels import channel_label, custom_label, direct_sum, multiplet_label
+from flavorsum.reports.layouts import layout_of
 
 
 def title(system: System) -> Math:
-    return formulas.process(map(_name, system.initial), map(_name, system.final))
+    return formulas.process(map(multiplet_label, system.initial), map(multiplet_label, system.final))
 
 
 def title_block(system: System) -> Document:
@@ -68,10 +62,6 @@ def state_formulas(multiplet: Multiplet) -> list[Math]:
     return written
 
 
-def direct_sum(parts: list[Math]) -> Math:
-    return row(*[item for part in parts for item in (Operator("⊕"), part)][1:])
-
-
 def members(multiplet: Multiplet) -> Math:
     return direct_sum([formulas.listed(map(Name, irrep)) for irrep in multiplet.irreps])
 
@@ -96,28 +86,14 @@ def system_section(system: System) -> Document:
             ),
         ]
     document.append(paragraph(*parts, *["; ", hamiltonian.description] * bool(hamiltonian.description)))
-    if system.is_pure:
-        order = [
-            Name("H") if slot == HAMILTONIAN else _name(system.multiplets[slot]) for slot in system.slots
-        ]
-        detail: list[Inline] = ["; n-tuples are in the order ", formulas.listed(order)] if order else []
-        document.append(paragraph(f"Number of would-be doublets: {system.doublets}", *detail))
-    return document
+    return document + layout_of(system).system_lines()
 
 
 def table_section(table: ChannelTable, display: Display) -> Document:
     system = table.system
     document: Document = [heading(2, "Amplitude table"), paragraph(f"Number of amplitudes: {len(table):,}")]
-    if system.is_pure and system.doublets:
-        signs = "−+" if system.p_factor > 0 else "+−"
-        a, s = display.amplitude_symbol if display.is_paired(AMPLITUDE) else "as"
-        delta, sigma = display.rate_symbol if display.is_paired(RATE) else "ΔΣ"
-        document.append(
-            paragraph(
-                f"Conjugate pairs (A, Ā), with p factor {system.p_factor:+}: {a} = A {signs[0]} Ā, "
-                f"{s} = A {signs[1]} Ā, {delta} = |A|² − |Ā|², {sigma} = |A|² + |Ā|²"
-            )
-        )
+    layout = layout_of(system)
+    document += layout.table_legend(display)
     shown = (
         len(table)
         if display.full
@@ -128,7 +104,7 @@ def table_section(table: ChannelTable, display: Display) -> Document:
     rows = [_table_row(table, index, display) for index in range(shown)]
     if rows:
         header = tuple(name for name in rows[0] if name != "Note" or any(entry[name] for entry in rows))
-        breaks = frozenset(range(0, shown, 2) if system.is_pure else ())
+        breaks = frozenset(range(0, shown, size) if (size := layout.channels_per_group) > 1 else ())
         document.append(Table(header, tuple(tuple(entry[name] for name in header) for entry in rows), breaks))
     if shown < len(table):
         document.append(
@@ -142,20 +118,10 @@ def _table_row(table: ChannelTable, index: int, display: Display) -> dict[str, I
     cells: dict[str, Inline] = {
         name: Name(custom_label(table, name, labels, index)) for name, labels in display.custom_labels
     }
-    if system.is_physical or not system.is_pure:
+    further = layout_of(system).cells(channel, display)
+    if system.is_physical or not further:
         cells["Process"] = channel_label(channel, "process")
-    cells["m labels"] = channel_label(channel, "m")
-    if system.is_pure:
-        leads = index % 2 == 0
-        cells["n-tuple"] = channel_label(channel, "ntuple")
-        cells["Coordinate"] = channel_label(channel, "coordinate") if leads else ""
-        if display.factors or display.labels == "binary":
-            cells["Binary index"] = channel_label(channel, "binary")
-        if display.factors:
-            cells |= {
-                name: formulas.expression(x) if leads else ""
-                for name, x in (("μ", channel.mu), ("CG", channel.cg))
-            }
+    cells |= {"m labels": channel_label(channel, "m"), **further}
     if system.hamiltonian.has_factors:
         cells["CKM"] = formulas.expression(channel.ckm)
     if system.integrated:

@@ -9,20 +9,20 @@ from flavorsum.reports.display import Display
 from flavorsum.reports.notes import notes
 from flavorsum.reports.result import result_document, shown_kinds
 from flavorsum.reports.result_json import result_json
-from flavorsum.solver.engine import Engine
+from flavorsum.solver.interface import Solver
 
 RESULT_FORMATS = (*DOCUMENT_FORMATS, "wolfram")
 
 
-def write_result(engine: Engine, format: str, display: Display, whole: bool = False) -> Iterator[str]:
-    kinds = shown_kinds(engine, display)
-    engine.require(kinds, display.orders)
+def write_result(solver: Solver, format: str, display: Display, whole: bool = False) -> Iterator[str]:
+    kinds = shown_kinds(solver, display)
+    solver.require(kinds, display.orders)
     if format == "json":
-        yield from result_json(engine, display)
+        yield from result_json(solver, display)
     elif format == "wolfram":
-        remarks = filter(None, [engine.system.hamiltonian.description, *notes(engine.table)])
-        complete = [KEYS[kind] for kind in kinds if display.orders is None and engine.is_exhaustive(kind)]
+        remarks = filter(None, [solver.system.hamiltonian.description, *notes(solver.table)])
+        complete = [KEYS[kind] for kind in kinds if display.orders is None and solver.is_exhaustive(kind)]
         extras = {"Notes": list(remarks), "Complete": complete}
-        yield wolfram(association(engine, kinds, display.orders) | extras) + "\n"
+        yield wolfram(association(solver, kinds, display.orders) | extras) + "\n"
     else:
-        yield write_document(result_document(engine, display), format, whole, display.width, display.ascii)
+        yield write_document(result_document(solver, display), format, whole, display.width, display.ascii)

@@ -1,94 +1,9 @@
-"""The sizes past which work is refused, all checked by counting before anything is enumerated."""
-
-import math
-from collections import Counter
-from collections.abc import Iterable
+"""What the limits of both solvers share. All are checked by counting, before anything is enumerated."""
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.model.channel import signed_m
-from flavorsum.model.system import System
-from flavorsum.su2 import Spins, counting
-from flavorsum.su2.lattice import step_type
-from flavorsum.su2.levels import weight_bound
-from flavorsum.su2.multipoles import chebyshev, multipole_count
 
 MAX_DOUBLETS = 200
-MAX_CHANNELS = 3_000_000
-MAX_ENTRIES = 120_000_000
-MAX_CERTIFIED = 4000
-MAX_EXTENDED_CHANNELS = 3000
-MAX_SUBSYSTEMS = 2000
-MAX_SQUARED = 4000
-LONG_INTEGER_COST = 10
 
 
-def ordered_count(system: System) -> int:
-    """The number of channels, before any is dropped or merged."""
-    if system.is_pure:
-        return counting.channel_count(system.spins)
-    sums = Counter({0: 1})
-    for values in signed_m(system):
-        grown: Counter[int] = Counter()
-        for value in values.tolist():
-            grown.update({total + value: ways for total, ways in sums.items()})
-        sums = grown
-    return sum(sums[m] for m in system.hamiltonian.components)
-
-
-def _refuse(fact: str, limit: int, remedy: str) -> FlavorsumError:
+def refusal(fact: str, limit: int, remedy: str) -> FlavorsumError:
     return FlavorsumError(f"{fact}, past the limit of {limit:,}. {remedy}")
-
-
-def require_table(system: System) -> None:
-    remedy = "`count` gives the number of rules at any size; --order helps only below this limit."
-    if not system.is_pure:
-        remedy = "Complete systems of single irreps may be far larger."
-    if system.doublets > MAX_DOUBLETS:
-        raise _refuse(f"The system has {system.doublets} would-be doublets", MAX_DOUBLETS, remedy)
-    limit = MAX_CHANNELS if system.is_pure else MAX_EXTENDED_CHANNELS
-    if (channels := ordered_count(system)) > limit:
-        raise _refuse(f"The system has {channels:,} channels", limit, remedy)
-    subsystems = len(system.hamiltonian.terms) * math.prod(len(m.irreps) for m in system.multiplets)
-    if subsystems > MAX_SUBSYSTEMS:
-        raise _refuse(f"The system is a sum of {subsystems:,} pure systems", MAX_SUBSYSTEMS, remedy)
-
-
-def dense_cost(t: Spins, b: int) -> int:
-    """The size of an order written out in full, counting more for integers beyond 64 bits."""
-    size = counting.rules_listed(t)[b] * ((counting.channel_count(t) + 1) // 2)
-    return size * (1 if weight_bound(t) < 1 << 62 else LONG_INTEGER_COST)
-
-
-def by_steps(t: Spins, b: int) -> bool:
-    """Whether an order is best reached through the sparse matrices of those below it."""
-    if t[0] != 1 or dense_cost(t, b) <= 20_000 or step_type(t) is None:
-        return False
-    stepped = sum(counting.lattice_entries(t)[: b + 1])
-    return stepped <= MAX_ENTRIES or stepped < dense_cost(t, b)
-
-
-def require_amplitudes(t: Spins, orders: Iterable[int]) -> None:
-    wanted = [b for b in orders if 0 < b <= counting.dimension(t)]
-    stepped = [b for b in wanted if by_steps(t, b)]
-    entries = sum(dense_cost(t, b) for b in wanted if b not in stepped)
-    entries += sum(counting.lattice_entries(t)[: max(stepped) + 1]) if stepped else 0
-    if entries > MAX_ENTRIES:
-        raise _refuse(
-            f"The amplitude rules asked for take about {entries:,} coefficients",
-            MAX_ENTRIES,
-            "Use `count` for their number, or --order for the lowest or highest orders alone.",
-        )
-
-
-def require_rates(t: Spins, method: str, orders: Iterable[int]) -> None:
-    wanted, channels = [b for b in orders if b > 0], counting.channel_count(t)
-    remedy = "Use --order 0, or leave out the rates with --show amplitudes."
-    if method == "squaring" and wanted and channels > MAX_SQUARED:
-        raise _refuse(f"Squaring would run on {channels:,} channels", MAX_SQUARED, remedy)
-    if method == "complete" and wanted and t:
-        long = math.prod(max(map(abs, chebyshev(top)[-1])) for top in t) >= 1 << 62
-        entries = channels * sum(multipole_count(t, b) for b in wanted) * (LONG_INTEGER_COST if long else 1)
-        if entries > MAX_ENTRIES:
-            raise _refuse(
-                f"The rate rules asked for take about {entries:,} coefficients", MAX_ENTRIES, remedy
-            )

@@ -16,7 +16,9 @@ from flavorsum.hadrons.catalogue import entries
 from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.channel import RATE
-from flavorsum.solver.engine import Engine
+from flavorsum.model.pairs import PairedTable
+from flavorsum.solver.choice import solver_for
+from flavorsum.solver.interface import Solver
 from flavorsum.survey.structures import Group
 
 Row = dict[str, Any]
@@ -37,7 +39,7 @@ def solve_group(group: Group, symmetry: str, measured: bool) -> list[Row]:
     """A row for each system with an open channel. A failure is a row too, with its reason."""
     processes = _processes(group, symmetry)
     try:
-        structure = _Structure(Engine(processes[0].system().replace(integrated=True)))
+        structure = _Structure(solver_for(processes[0].system().replace(integrated=True)))
         return [row for process in processes if (row := structure.row(process, measured))]
     except FlavorsumError as error:
         return failed_rows(group, symmetry, str(error))
@@ -46,18 +48,17 @@ def solve_group(group: Group, symmetry: str, measured: bool) -> list[Row]:
 
 
 class _Structure:
-    def __init__(self, engine: Engine) -> None:
-        observed = np.unique(engine.table.observed_as)
-        self.states = engine.table.states[observed].tolist()
-        self.counts = engine.counts(RATE)
-        self.certified = engine.is_exhaustive(RATE)
+    def __init__(self, solver: Solver) -> None:
+        observed = np.unique(solver.table.observed_as)
+        self.states = solver.table.states[observed].tolist()
+        self.counts = solver.counts(RATE)
+        self.certified = solver.is_exhaustive(RATE)
         self.through = [
-            engine.rules_through(RATE, b).square_free().rows.dense()[:, observed]
+            solver.rules_through(RATE, b).square_free().rows.dense()[:, observed]
             for b in range(len(self.counts))
         ]
-        self.beyond = (
-            [engine.beyond_squaring(b) for b in range(len(self.counts))] if engine.system.is_pure else None
-        )
+        beyond = [solver.beyond_squaring(b) for b in range(len(self.counts))]
+        self.beyond = beyond if isinstance(solver.table, PairedTable) else None
         self.without = cache(self._without)
 
     def _without(self, dropped: tuple[int, ...]) -> list[Array]:

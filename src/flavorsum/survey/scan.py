@@ -12,12 +12,12 @@ from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import format_of, save
 from flavorsum.model.progress import Progress, silent
+from flavorsum.model.rules import checked_order
 from flavorsum.model.system import SYMMETRIES
 from flavorsum.reading.files import PathLike
 from flavorsum.reports.display import Display, read_orders
 from flavorsum.reports.survey import SURVEY_FORMATS, survey_document, write_survey
 from flavorsum.reports.views import Displayed
-from flavorsum.solver.engine import checked_order
 from flavorsum.survey.checkpoint import Checkpoint
 from flavorsum.survey.enumeration import final_entries, initial_entries, processes
 from flavorsum.survey.rows import Row, failed_rows, solve_group

@@ -7,9 +7,10 @@ import numpy as np
 from flavorsum.exact.linear import echelon
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
-from flavorsum.model.channel import AMPLITUDE, ChannelTable
-from flavorsum.model.rules import RuleSet, pair_sign
-from flavorsum.solver import limits
+from flavorsum.model.channel import AMPLITUDE
+from flavorsum.model.pairs import PairedTable
+from flavorsum.model.rules import RuleSet
+from flavorsum.solver.pairs import limits
 from flavorsum.su2 import lattice
 from flavorsum.su2.counting import dimension
 from flavorsum.su2.levels import weights
@@ -17,14 +18,14 @@ from flavorsum.su2.levels import weights
 MAX_TIDIED_PAIRS = 64  # the folded rows are dense; where a person may read them, the echelon form is shown
 
 
-def pair_units(table: ChannelTable, kind: str, order: int) -> IntegerRows:
+def pair_units(table: PairedTable, kind: str, order: int) -> IntegerRows:
     """A rule for each pair variable of an order, except those that vanish by their definition."""
-    columns = table.columns(kind)
-    return IntegerRows.units(columns.nonvanishing(pair_sign(table, kind, order)), len(columns.first))
+    columns = table.pairs(kind)
+    return IntegerRows.units(columns.nonvanishing(table.pair_sign(kind, order)), len(columns.first))
 
 
 class PureAmplitudes:
-    def __init__(self, table: ChannelTable) -> None:
+    def __init__(self, table: PairedTable) -> None:
         self.table, self.t = table, table.system.spins
         self._rows: dict[int, IntegerRows] = {}
 

@@ -32,7 +32,7 @@ def turn_rules(rules: IntegerRows, space: AmplitudeSpace, kept: ChannelTable) ->
         turned[second] += 1
     index = {row: i for i, row in enumerate(space.channel_of[space.locate(kept.states)].tolist())}
     rows = eliminate_columns(_turn(rules, space), (c for c in range(rules.width) if c not in index))
-    cosines, weights = turned[space.rows].tolist(), space.weights.tolist()
+    cosines, weights = turned[space.rows].tolist(), space.weights[0].tolist()
     written = (_write(row, cosines, weights, str(kept.system.angle)) for row in rows)
     return AngleMatrix(tuple(tuple((index[c], value) for c, value in terms) for terms in written), len(kept))
 

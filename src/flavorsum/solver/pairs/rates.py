@@ -8,32 +8,32 @@ from flavorsum.exact import modular
 from flavorsum.exact.linear import primitive, product, simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows, integer_type, largest
-from flavorsum.model.channel import RATE, ChannelTable
+from flavorsum.model.channel import RATE
+from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import RuleSet
 from flavorsum.model.spin import irrep_name
 from flavorsum.model.system import HAMILTONIAN, System
-from flavorsum.solver import limits
-from flavorsum.solver.amplitudes import pair_units
+from flavorsum.solver.interface import NULL_SPACE
 from flavorsum.solver.observables import Observable
+from flavorsum.solver.pairs import limits
+from flavorsum.solver.pairs.amplitudes import pair_units
 from flavorsum.su2.counting import lowest_order
 from flavorsum.su2.multipoles import Ranks, multipole_ranks, multipole_rules
 
-NULL_SPACE = "null space"
-
 
 def rate_set(
-    table: ChannelTable, b: int, rows: IntegerRows, origins: tuple[str, ...] | str, certified: bool
+    table: PairedTable, b: int, rows: IntegerRows, origins: tuple[str, ...] | str, certified: bool
 ) -> RuleSet:
     return RuleSet(RATE, b, table, SurdMatrix(rows, np.ones(rows.width, np.int64)), origins, certified)
 
 
-def pair_rates(table: ChannelTable, rules: Array) -> Array:
+def pair_rates(table: PairedTable, rules: Array) -> Array:
     """Rules of one parity over the channels, as rules over Δ or Σ.
 
     A rule stays true when identical multiplets are permuted, so its mean over the orderings of each
     integrated channel is a rule among integrated rates.
     """
-    first, second = table.columns(RATE)
+    first, second = table.pairs(RATE)
     sizes = np.bincount(table.observed_as)[first] * (1 + (first == second))
     common = math.lcm(*np.unique(sizes).tolist())
     sums: Array = np.zeros(rules.shape[::-1], integer_type(largest(rules) * common))
@@ -43,7 +43,7 @@ def pair_rates(table: ChannelTable, rules: Array) -> Array:
 
 
 class CompleteRates:
-    def __init__(self, table: ChannelTable, certify: int) -> None:
+    def __init__(self, table: PairedTable, certify: int) -> None:
         self.table, self.t = table, table.system.spins
         self.observable = Observable(table, RATE)
         self.certify = len(table) <= certify
@@ -74,7 +74,8 @@ class CompleteRates:
 
     def _others(self, b: int, multipoles: Array, units: IntegerRows) -> Array:
         """The rules that complete the multipoles. They lie among those listed two orders lower."""
-        sample, lower = self.observable.sampler(b), None
+        (first, second), sign = self.table.pairs(RATE), self.table.pair_sign(RATE, b)
+        sample, lower = self.observable.sampler(b, lambda x: x[first] + sign * x[second]), None
         if b > 2:
             matrix = self.rules(b - 2).coefficients
             assert isinstance(matrix, SurdMatrix)

@@ -7,10 +7,10 @@ from flavorsum.exact.linear import echelon, in_span, kernel, pivots, primitive
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.model.channel import RATE
-from flavorsum.model.rules import RuleSet, pair_sign
-from flavorsum.solver import limits
-from flavorsum.solver.amplitudes import PureAmplitudes, pair_units
-from flavorsum.solver.rates import pair_rates, rate_set
+from flavorsum.model.rules import RuleSet
+from flavorsum.solver.pairs import limits
+from flavorsum.solver.pairs.amplitudes import PureAmplitudes, pair_units
+from flavorsum.solver.pairs.rates import pair_rates, rate_set
 
 
 def square(reduced: Array, weights: Array) -> Array:
@@ -68,7 +68,7 @@ class SquaredRates:
         paired = self.squared(b).astype(object)
         rules = np.zeros((len(paired), len(table)), object)
         rules[:, ::2] = paired
-        rules[:, table.conjugates[::2]] += pair_sign(table, RATE, b) * paired
+        rules[:, table.conjugates[::2]] += table.pair_sign(RATE, b) * paired
         rules = pair_rates(table, rules)
         rules = echelon(rules) if table.system.integrated else rules[modular.independent(rules)]
         return rate_set(table, b, IntegerRows.from_dense(rules), "squaring", False)

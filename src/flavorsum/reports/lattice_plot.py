@@ -1,0 +1,79 @@
+"""An amplitude rule as a subspace of the lattice."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flavorsum.errors import FlavorsumError
+from flavorsum.formats import formulas
+from flavorsum.model.channel import AMPLITUDE
+from flavorsum.model.pairs import PairedTable
+from flavorsum.model.rules import Rule
+from flavorsum.reports.plots import BLUE, GREY, RED, mathtext, new_figure
+from flavorsum.reports.system import title
+from flavorsum.su2.counting import dimension
+from flavorsum.su2.lattice import subspaces
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def lattice_plot(rule: Rule) -> Figure:
+    """Every node is a pair. The rule is the sum over the marked subspace, with the weights q·μ."""
+    t = rule.table.system.spins if isinstance(rule.table, PairedTable) else ()
+    if rule.kind != AMPLITUDE or 1 not in t or not 1 <= dimension(t) <= 3:
+        raise FlavorsumError(
+            "A lattice is drawn for amplitude rules of complete systems with a doublet and 4, 6 or 8 "
+            "would-be doublets. Plot the whole order as a heat map instead."
+        )
+    d, axis = dimension(t), range(1, len(t))
+    fixed = tuple(np.repeat(axis, subspaces(t, rule.order)[rule.position]).tolist())
+    # Each plane of the first coordinate is its own panel when there are three.
+    planes: list[tuple[int, ...]] = [(i,) for i in axis] if d == 3 else [()]
+    columns, side = min(len(planes), 3 if len(planes) != 4 else 2), 0.6 + 0.62 * len(axis) + (d < 3)
+    lines = -(-len(planes) // columns)
+    figure = new_figure(max(side * columns, 5.5), (side if d > 1 else 1.3) * lines + 1)
+    for place, plane in enumerate(planes, 1):
+        axes = figure.add_subplot(lines, columns, place, aspect="equal" if d > 1 else "auto")
+        _draw_nodes(axes, rule, plane, fixed)
+        _label_axes(axes, t, plane)
+    figure.supxlabel("circles: conjugate pairs, with their weights; crosses: no channel", fontsize=9)
+    subspace = ", ".join([*map(str, fixed), *"•" * rule.order])
+    figure.suptitle(
+        f"{mathtext(title(rule.table.system))}\nweighted sum of ${'as'[rule.order % 2]}$ over ({subspace}) = "
+        f"{mathtext(formulas.remainder(rule.order))}",
+        fontsize=11,
+    )
+    return figure
+
+
+def _draw_nodes(axes: Any, rule: Rule, plane: tuple[int, ...], fixed: tuple[int, ...]) -> None:
+    t = rule.table.system.spins
+    pairs = {channel.coordinate: channel for channel in rule.table if channel.index % 2 == 0}
+    signs = {index: 1 if float(value) > 0 else -1 for index, value in rule.terms}
+    marked = []
+    for point in product(range(1, len(t)), repeat=min(dimension(t), 2)):
+        node, (x, y) = plane + point, (*point, 1)[:2]
+        pair, inside = pairs.get(tuple(sorted(node))), node[: len(fixed)] == fixed
+        marked += [(x, y)] * inside
+        if pair is None or pair.mu is None:
+            axes.plot(x, y, "x", color=GREY, markersize=4)
+        elif inside:
+            weight = mathtext(formulas.expression(pair.mu * signs[pair.index]))
+            axes.plot(x, y, "o", color=RED if signs[pair.index] > 0 else BLUE, markersize=9)
+            axes.annotate(weight, (x, y), (0, 8), textcoords="offset points", ha="center", fontsize=9)
+        else:
+            axes.plot(x, y, "o", color=GREY, markersize=6, markerfacecolor="white")
+    if marked:
+        (left, bottom), (right, top) = np.min(marked, axis=0) - 0.4, np.max(marked, axis=0) + 0.48
+        axes.fill_between([left, right - 0.08], bottom + 0.1, top, color="#fdf0d0", zorder=0)
+
+
+def _label_axes(axes: Any, t: tuple[int, ...], plane: tuple[int, ...]) -> None:
+    ticks, is_flat = range(1, len(t)), dimension(t) == 1
+    axes.set(xticks=ticks, xlim=(0.4, len(t) - 0.4), xlabel=f"$x_{len(plane) + 1}$")
+    axes.set(yticks=[] if is_flat else ticks, ylim=(0.5, 1.7 if is_flat else len(t) - 0.3))
+    axes.set(ylabel="" if is_flat else f"$x_{len(plane) + 2}$", title=f"$x_1 = {plane[0]}$" if plane else "")

@@ -1,0 +1,9 @@
+"""The one place where a system gets the layout of its reports."""
+
+from flavorsum.model.system import System
+from flavorsum.reports.layout import Layout
+from flavorsum.reports.pairs import PairLayout
+
+
+def layout_of(system: System) -> Layout:
+    return (PairLayout if system.is_pure else Layout)(system)

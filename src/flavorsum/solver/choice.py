@@ -1,0 +1,16 @@
+"""The one place where a system gets its solver."""
+
+from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.model.system import System
+from flavorsum.solver.general.solver import GeneralSolver
+from flavorsum.solver.interface import METHODS, Settings, Solver
+from flavorsum.solver.pairs.solver import PairSolver
+
+
+def solver_for(system: System, settings: Settings | None = None) -> Solver:
+    """Nothing is enumerated yet."""
+    settings = settings or Settings()
+    choice("method for rates", settings.method, METHODS)
+    if not isinstance(settings.certify, int | None):
+        raise FlavorsumError(f"`certify` is a number of channels, not {quoted(settings.certify)}.")
+    return (PairSolver if system.is_pure else GeneralSolver)(system, settings)

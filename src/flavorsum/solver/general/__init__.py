@@ -1,0 +1,1 @@
+"""The solver for every other system: null spaces of sampled observables."""

@@ -1,0 +1,1 @@
+"""What each symmetry supplies: a sampler of W_b."""
