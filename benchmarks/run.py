@@ -1,6 +1,6 @@
 """Time and peak memory of flavorsum against its targets. Each case runs in a process of its own.
 
-    python benchmarks/run.py [--peer PATH/TO/FlaSR.py] [--only WORD]
+    python benchmarks/run.py [--peer PATH/TO/FlaSR.py] [--baseline PYTHON] [--only WORD]
 
 A time is the best of several runs with cold caches and libraries already imported, except for whole
 commands, where it is the median from start to exit. Peak memory is that of the largest process.
@@ -11,6 +11,7 @@ import importlib.util
 import json
 import os
 import platform
+import re
 import resource
 import statistics
 import subprocess
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     argument: object
     repeats: int
     target: str = ""
+    beside_baseline: bool = False
 
 
 def amplitudes(spins: str) -> str:
@@ -54,10 +56,18 @@ def count(spins: str) -> str:
     return f"{len(fs.count(f'0 -> {spins}'))} orders"
 
 
+def written(spins: str) -> str:
+    import flavorsum as fs
+
+    return f"{len(fs.derive(f'0 -> {spins}').render('json')) / 1e6:.0f} MB"
+
+
 def rates(spins: str) -> str:
     import flavorsum as fs
 
-    return f"rules {fs.derive(f'0 -> {spins}').counts('rate')}"
+    result = fs.derive(f"0 -> {spins}")
+    counts = result.counts("rate")
+    return f"rules {counts}" + ("" if result.rate_rules(1).certified else ", not certified")
 
 
 def everything(process: str) -> str:
@@ -91,17 +101,19 @@ def command(arguments: list[str]) -> str:
 
 
 JOBS: dict[str, Callable[..., str]] = {
-    job.__name__: job for job in (amplitudes, fill, count, rates, everything, survey, peer, command)
+    job.__name__: job for job in (amplitudes, fill, count, written, rates, everything, survey, peer, command)
 }
 CASES = [
-    Case("amplitudes, 12 doublets", "amplitudes", "12x1/2", 20, "16.5 ms"),
-    Case("amplitudes, 7 triplets", "amplitudes", "7x1", 20, "110 ms"),
-    Case("amplitudes, 20 doublets", "amplitudes", "20x1/2", 3, "60 fills, 2 GB"),
+    Case("amplitudes, 12 doublets", "amplitudes", "12x1/2", 50, "3,000 times FlaSR", True),
+    Case("amplitudes, 7 triplets", "amplitudes", "7x1", 50, "110 ms"),
+    Case("amplitudes, 20 doublets", "amplitudes", "20x1/2", 3, "18 fills, 2 GB", True),
     Case("NumPy fills arrays of that size", "fill", 92378 * 512, 5),
+    Case("JSON of 16 doublets", "written", "16x1/2", 3, "5 times the baseline", True),
     Case("count, 100 doublets", "count", "100x1/2", 20, "milliseconds"),
     Case("rates, 534 channels", "rates", "2x1/2 6x1", 5, "0.5 s"),
-    Case("rates, 1,368 channels", "rates", "2x1/2 2x1 4x3/2", 2, "5 s"),
-    Case("rates, 2,508 channels", "rates", "12x1/2 1", 1, "30 s, 2 GB"),
+    Case("rates, 1,368 channels", "rates", "2x1/2 2x1 4x3/2", 3, "2.5 times the baseline", True),
+    Case("rates, 2,508 channels", "rates", "12x1/2 1", 2, "2.5 times the baseline", True),
+    Case("rates, 9,438 channels", "rates", "14x1/2 1", 1, "40 s, 2 GB"),
     Case("D0 to four neutral octets", "everything", "D0 -> 4P0", 2, "10 s"),
     Case("command: import numpy, sympy", "command", [sys.executable, "-c", "import numpy, sympy"], 15),
     Case(
@@ -109,6 +121,10 @@ CASES = [
     ),
     Case("command: derive a file", "command", [*COMMAND, "derive", EXAMPLE], 15, "1.5 imports"),
     Case("command: derive a process", "command", [*COMMAND, "derive", "D0 -> K- pi+"], 15, "1.5 imports"),
+    Case("command: D0 to six neutral octets", "command", [*COMMAND, "derive", "D0 -> 6pi0"], 1, "10 s"),
+    Case(
+        "command: count a direct sum", "command", [*COMMAND, "count", "0 -> 12x1/2", "-H", "0+1"], 1, "10 s"
+    ),
     Case("command: compare", "command", [*COMMAND, "compare", "D0 -> K- pi+"], 5, "3 s"),
     Case("survey, 2 and 3 bodies", "survey", "2:3", 1, "60 s, 2 GB"),
     Case("survey, 4 bodies", "survey", "4", 1),
@@ -138,12 +154,26 @@ def measure(case: Case) -> tuple[float, float, str]:
     return (statistics.median if case.job == "command" else min)(times), megabytes, detail
 
 
+def in_own_process(python: str, case: Case) -> tuple[float, float, str]:
+    output = subprocess.run(
+        [python, __file__, "--case", json.dumps(case)], check=True, stdout=subprocess.PIPE
+    )
+    return tuple(json.loads(output.stdout))
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--peer", type=Path, help="FlaSR.py, or the folder that holds it; it is run as code")
-    parser.add_argument("--only", default="", help="run the cases whose title contains this")
+    parser.add_argument(
+        "--baseline", help="a Python that has an earlier flavorsum, to run some cases with too"
+    )
+    parser.add_argument("--only", default="", help="run the cases whose title matches this")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
@@ -157,15 +187,20 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| case | time | peak memory | target | result |\n|---|---|---|---|---|")
     previous = 0.0
-    for case in (case for case in cases if options.only in case.title):
-        output = subprocess.run(
-            [sys.executable, __file__, "--case", json.dumps(case)], check=True, stdout=subprocess.PIPE
-        )
-        seconds, megabytes, detail = json.loads(output.stdout)
+    for case in (case for case in cases if re.search(options.only, case.title)):
+        seconds, megabytes, detail = in_own_process(sys.executable, case)
         if case.job == "peer" and previous:
             detail = f"{seconds / previous:,.0f} times flavorsum's time"
-        previous, shown = seconds, f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-        print(f"| {case.title} | {shown} | {megabytes:.0f} MB | {case.target} | {detail} |", flush=True)
+        if case.job == "fill" and previous:
+            detail = f"flavorsum takes {previous / seconds:.0f} fills"
+        if case.beside_baseline and options.baseline:
+            before = in_own_process(options.baseline, case)[0]
+            detail += f"; the baseline takes {duration(before)}, {before / seconds:.1f} times as long"
+        print(
+            f"| {case.title} | {duration(seconds)} | {megabytes:.0f} MB | {case.target} | {detail} |",
+            flush=True,
+        )
+        previous = seconds
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ from flavorsum.reports import answers, plots
 from flavorsum.reports.display import Display
 from flavorsum.reports.lattice_plot import lattice_plot
 from flavorsum.reports.survey import SURVEY_FORMATS
-from flavorsum.reports.writing import RESULT_FORMATS, write_result
+from flavorsum.reports.writing import RESULT_FORMATS, announcement, write_result
 from flavorsum.survey.scan import survey as run_survey
 from flavorsum.version import __version__
 
@@ -100,6 +100,8 @@ def derive(
     display = Display.of(**chosen | {key: chosen[key] or x for key, x in text_options(output).items()})
     with progress_bar() as progress:
         result = calls.derive(rates=rates, certify=certify, progress=progress, **source.keywords())
+        if warning := announcement(solver_of(result), format, display):
+            typer.echo(warning, err=True)
         chunks: Iterable[str] = write_result(
             solver_of(result), format, display, whole=bool(output) and not fragment
         )

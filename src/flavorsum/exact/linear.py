@@ -6,9 +6,9 @@ import numpy as np
 from flint import fmpz_mat
 
 from flavorsum.exact.modular import independent
-from flavorsum.exact.rows import Array, compact
+from flavorsum.exact.rows import Array, compact, largest
 
-MAX_REDUCED_ROWS = 100  # lattice reduction slows steeply with the number of rows
+MAX_REDUCED_ROWS, MAX_REDUCTION = 100, 50_000_000  # lattice reduction slows steeply with rows and digits
 
 
 def _to_flint(matrix: Array) -> Any:
@@ -27,6 +27,9 @@ def primitive(matrix: Array) -> Array:
 
 
 def product(left: Array, right: Array) -> Array:
+    if max(1, largest(left)) * max(1, largest(right)) * left.shape[1] < 1 << 53:  # then floats are exact
+        floats: Array = left.astype(float) @ right.astype(float)
+        return floats.astype(np.int64)
     return _from_flint(_to_flint(left) * _to_flint(right))
 
 
@@ -59,18 +62,32 @@ def eliminate(matrix: Array, columns: Array) -> Array:
 
 def simplest_basis(basis: Array, given: Array | None = None) -> Array:
     """Rows with few and small entries that span `basis`, or extend the rows `given` to span it."""
-    given = basis[:0] if given is None else given
     candidates = basis
-    if 1 < len(basis) <= MAX_REDUCED_ROWS:
-        rows = _to_flint(basis)
-        # Dividing by the Hermite form of the columns yields every integer vector of the span.
-        hermite = _to_flint(_from_flint(rows.transpose().hnf())[: len(basis)].T)
-        reduced = hermite.solve(rows).numer_denom()[0].lll()
-        candidates = np.concatenate([basis, echelon(basis), _from_flint(reduced)])
-    filled = candidates != 0
-    terms, sizes, starts = filled.sum(axis=1), abs(candidates).max(axis=1, initial=0), pivots(candidates)
-    cost = [int(n) * (1 + int(size).bit_length()) for n, size in zip(terms, sizes, strict=True)]
-    candidates = candidates[np.lexsort((starts, np.array(cost)))]
-    chosen = independent(np.concatenate([given, candidates]), expected=len(basis))
-    simplest: Array = candidates[chosen[len(given) :] - len(given)]
-    return simplest
+    effort = basis.size * len(basis) * largest(basis).bit_length() ** 2
+    if 1 < len(basis) <= MAX_REDUCED_ROWS and effort <= MAX_REDUCTION:
+        candidates = np.concatenate([basis, echelon(basis), _short_vectors(basis)])
+    elif given is None:
+        return by_simplicity(basis)
+    return extension(basis[:0] if given is None else given, by_simplicity(candidates), len(basis))
+
+
+def extension(given: Array, candidates: Array, rank: int = 0) -> Array:
+    """The first candidates that extend independent rows, to at least this rank."""
+    chosen: Array = candidates[
+        independent(np.concatenate([given, candidates]), rank)[len(given) :] - len(given)
+    ]
+    return chosen
+
+
+def by_simplicity(rows: Array) -> Array:
+    terms, sizes = (rows != 0).sum(axis=1), abs(rows).max(axis=1, initial=0)
+    costs = [int(n) * (1 + int(size).bit_length()) for n, size in zip(terms, sizes, strict=True)]
+    ordered: Array = rows[np.lexsort((pivots(rows), np.array(costs)))]
+    return ordered
+
+
+def _short_vectors(basis: Array) -> Array:
+    """A reduced basis of the integer vectors in the span, which dividing by the Hermite form gives."""
+    columns = basis.T if basis.dtype == object else np.unique(basis.T, axis=0)
+    hermite = _to_flint(_from_flint(_to_flint(columns).hnf())[: len(basis)].T)
+    return _from_flint(hermite.solve(_to_flint(basis)).numer_denom()[0].lll())

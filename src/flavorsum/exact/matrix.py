@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -73,25 +74,61 @@ class SurdMatrix:
         """Another row with these weights."""
         return SurdMatrix(IntegerRows.from_dense(integers[None]), self.weights).row(0)
 
+    def _first_signs(self) -> Array:
+        """Of each row's entry in its first column."""
+        rows, starts = self.rows, self.rows.indptr[:-1]
+        first = np.minimum.reduceat(rows.indices, starts)
+        signs: Array = np.sign(self.weights[first]).astype(np.int8)
+        if rows.data.min() < 0:
+            signs *= np.sign(rows.data[rows.indices == rows.by_entry(first)]).astype(np.int8)
+        return signs
+
+    def _common_squares(self) -> Array:
+        """For each row, the greatest common divisor of the squares of its entries."""
+        rows = self.rows
+        kind = integer_type(largest(rows.data) ** 2 * largest(self.weights))
+        common: Array = np.gcd.reduceat(
+            rows.data.astype(kind) ** 2 * abs(self.weights)[rows.indices], rows.indptr[:-1]
+        )
+        return common
+
     def to_scipy(self) -> Any:
         from scipy.sparse import csr_array
 
         rows = self.rows
         if not len(rows):
             return csr_array((0, rows.width))
-        starts, lengths = rows.indptr[:-1], np.diff(rows.indptr)
-        values = (np.sign(self.weights) * np.sqrt(abs(self.weights).astype(float))).astype(float)
-        values = values[rows.indices]
-        bound = largest(rows.data) ** 2 * largest(self.weights)
-        if bound > 1 or rows.data.min() < 0:
-            values *= rows.data.astype(float)
-        first = np.repeat(np.minimum.reduceat(rows.indices, starts), lengths)
-        factor = np.sign(values[rows.indices == first])
-        if bound > 1:
-            squares = rows.data.astype(integer_type(bound)) ** 2 * abs(self.weights)[rows.indices]
-            factor /= np.sqrt(np.gcd.reduceat(squares, starts).astype(float))
-        values *= np.repeat(factor, lengths)
+        signs = np.sign(self.weights).astype(np.int8)[rows.indices]  # bytes, as memory is the cost here
+        signs *= rows.by_entry(self._first_signs())
+        values = np.multiply(signs, rows.data, dtype=float, casting="unsafe")
+        if largest(rows.data) * largest(self.weights) > 1:
+            values *= np.sqrt(abs(self.weights).astype(float))[rows.indices]
+            values /= rows.by_entry(np.sqrt(self._common_squares().astype(float)))
         return csr_array((values, rows.indices.copy(), rows.indptr.copy()), shape=(len(rows), rows.width))
+
+    def spelt(self, pattern: str) -> Iterator[list[str]]:
+        """Each row's terms as `pattern % (column, value)`, with one string for all terms that are alike."""
+        for rows in self.rows.sorted_blocks():
+            block = SurdMatrix(rows, self.weights)
+            scales, scale_codes = np.unique(
+                block._first_signs() * block._common_squares(), return_inverse=True
+            )
+            integers, integer_codes = np.unique(rows.data, return_inverse=True)
+            keys = (rows.by_entry(scale_codes) * len(integers) + integer_codes) * self.width + rows.indices
+            distinct, codes = np.unique(keys, return_inverse=True)
+            rest, columns = np.divmod(distinct, self.width)
+            parts = (
+                columns,
+                integers[rest % len(integers)],
+                self.weights[columns],
+                scales[rest // len(integers)],
+            )
+            words = [
+                pattern % (j, _text(c, w, scale))
+                for j, c, w, scale in zip(*(x.tolist() for x in parts), strict=True)
+            ]
+            terms = np.array(words, object)[codes].tolist()
+            yield from (terms[start:end] for start, end in pairwise(rows.indptr.tolist()))
 
     def spread(self, first: Array, second: Array, sign: int, width: int) -> SurdMatrix:
         """Substitute column j = x[first[j]] + sign · x[second[j]], over `width` variables x."""
@@ -112,3 +149,8 @@ class SurdMatrix:
 @lru_cache(maxsize=1 << 16)
 def _entry(integer: int, weight: int, common: int) -> Surd:
     return Surd.sqrt(Fraction(weight, common)) * integer
+
+
+@lru_cache(maxsize=1 << 16)
+def _text(integer: int, weight: int, common: int) -> str:
+    return str(_entry(integer, weight, common))

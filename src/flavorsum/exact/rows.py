@@ -6,13 +6,16 @@ which SciPy cannot hold, and a small system need not wait for SciPy to be import
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_BLOCK = 2_000_000  # entries
 
 
 def integer_type(bound: int) -> type:
@@ -28,12 +31,21 @@ def compact(array: Array) -> Array:
     return array.astype(integer_type(largest(array)), copy=False)
 
 
+class _DenseMap:
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix.astype(float)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        images: Array = (self._matrix @ vectors.astype(float)).astype(np.int64)
+        return images
+
+
 def linear_map(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Any:
-    """An integer matrix to apply with `@`: dense when small, SciPy's sparse one otherwise."""
+    """An integer matrix to apply with `@`, for results below 2⁵³. A small one does without SciPy."""
     if shape[0] * shape[1] <= 10_000:
         dense = np.zeros(shape, values.dtype)
         np.add.at(dense, (rows, columns), values)
-        return dense
+        return _DenseMap(dense)
     from scipy.sparse import csr_array
 
     return csr_array((values, (rows, columns)), shape=shape)
@@ -78,3 +90,19 @@ class IntegerRows:
         span = slice(self.indptr[index], self.indptr[index + 1])
         order = self.indices[span].argsort()
         return self.indices[span][order].tolist(), self.data[span][order].tolist()
+
+    def by_entry(self, values: Array) -> Array:
+        """A value for each row, repeated for each of its entries."""
+        return np.repeat(values, np.diff(self.indptr))
+
+    def sorted_blocks(self) -> Iterator[IntegerRows]:
+        """The rows, some at a time, with their columns ascending."""
+        cuts = np.unique([*self.indptr.searchsorted(np.arange(0, self.indptr[-1], _BLOCK)), len(self)])
+        for start, end in pairwise(cuts.tolist()):
+            indptr, span = (
+                self.indptr[start : end + 1] - self.indptr[start],
+                slice(*self.indptr[[start, end]]),
+            )
+            lines = np.repeat(np.arange(end - start), np.diff(indptr))
+            order = (lines * self.width + self.indices[span]).argsort()
+            yield IntegerRows(indptr, self.indices[span][order], self.data[span][order], self.width)

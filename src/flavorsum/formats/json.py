@@ -4,6 +4,16 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+class Encoded(str):
+    """An item that is JSON already."""
+
+
+def _encoded(item: object) -> str:
+    return item if isinstance(item, Encoded) else _ENCODER.encode(item)
+
 
 def stream(data: dict[str, Any]) -> Iterator[str]:
     """An object with one line for each key, and for each item of a value that is an iterator."""
@@ -11,10 +21,8 @@ def stream(data: dict[str, Any]) -> Iterator[str]:
         yield f"{',' if position else '{'}\n {json.dumps(key)}: "
         if isinstance(value, Iterator):
             yield "["
-            yield from (
-                f"{',' * bool(i)}\n  {json.dumps(item, allow_nan=False)}" for i, item in enumerate(value)
-            )
+            yield from (f"{',' * bool(i)}\n  {_encoded(item)}" for i, item in enumerate(value))
             yield "]"
         else:
-            yield json.dumps(value, allow_nan=False)
+            yield _encoded(value)
     yield "\n}\n"

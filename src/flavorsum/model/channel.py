@@ -117,7 +117,7 @@ class ChannelTable:
         return first_orderings(self.system, self.states) if self.system.integrated else np.arange(len(self))
 
     @cached_property
-    def _integrated_numbers(self) -> Array:
+    def integrated_numbers(self) -> Array:
         return np.unique(self.observed_as, return_inverse=True)[1] + 1
 
     def observed(self, kind: str) -> Array:
@@ -164,5 +164,5 @@ class ChannelTable:
             m[count:],
             system.hamiltonian.factor(twice_m),
             (ids[:count], ids[count:]) if len(ids) == len(names) else None,
-            int(self._integrated_numbers[index]),
+            int(self.integrated_numbers[index]),
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -102,10 +103,7 @@ class Multiplet:
     @staticmethod
     def of_spin(spin: Spin) -> Multiplet:
         """An unnamed multiplet, or a direct sum such as "1+0", whose members are called by their m."""
-        spins = twice_spins(spin)
-        tags = [f"[{i}]" if len(spins) > 1 else "" for i in range(1, len(spins) + 1)]
-        irreps = [[half(m) + tag for m in range(t, -t - 1, -2)] for t, tag in zip(spins, tags, strict=True)]
-        return Multiplet("", irreps)
+        return _unnamed(twice_spins(spin))
 
     @property
     def spins(self) -> tuple[int, ...]:
@@ -119,6 +117,14 @@ class Multiplet:
     @property
     def is_pure(self) -> bool:
         return len(self.irreps) == 1 and not self.mixed
+
+
+@lru_cache(maxsize=256)
+def _unnamed(spins: tuple[int, ...]) -> Multiplet:
+    tags = [f"[{i}]" if len(spins) > 1 else "" for i in range(1, len(spins) + 1)]
+    return Multiplet(
+        "", [[half(m) + tag for m in range(t, -t - 1, -2)] for t, tag in zip(spins, tags, strict=True)]
+    )
 
 
 def _states(

@@ -1,7 +1,7 @@
 """Conjugate pairs and n-tuples, which only a complete system of single SU(2) irreps has."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from flavorsum.exact.surd import ONE, Surd
 from flavorsum.model.channel import AMPLITUDE, Channel, ChannelTable
 from flavorsum.model.system import HAMILTONIAN
 from flavorsum.su2 import labels
+
+_root = lru_cache(maxsize=1024)(Surd.sqrt)
 
 
 class Pairs(NamedTuple):
@@ -57,17 +59,38 @@ class PairedTable(ChannelTable):
     def over_channels(self, kind: str, order: int, matrix: SurdMatrix) -> SurdMatrix:
         return matrix.spread(*self.pairs(kind), self.pair_sign(kind, order), len(self))
 
+    def ntuple(self, index: int) -> str:
+        y = self.minus_signs[index].tolist()
+        return (
+            "("
+            + ",".join(["-" * k + "+" * (top - k) for top, k in zip(self.system.spins, y, strict=True)])
+            + ")"
+        )
+
+    def binary_index(self, index: int) -> int:
+        return labels.binary_index(self.system.spins, self.minus_signs[index].tolist())
+
+    def pair_labels(self, index: int) -> tuple[tuple[int, ...], Surd, Surd]:
+        """The coordinate, μ and CG, which both members of a pair share."""
+        t, y = self.system.spins, self.minus_signs[index & ~1].tolist()
+        if not t:
+            return (), ONE, ONE
+        return (
+            labels.coordinate(t, y),
+            _root(labels.mu_squared(t, y)),
+            _root(labels.clebsch_gordan_squared(t, y)),
+        )
+
     def __getitem__(self, index: int) -> Channel:
-        channel, t = super().__getitem__(index), self.system.spins
-        y, leader = (tuple(self.minus_signs[i].tolist()) for i in (channel.index, channel.index & ~1))
+        coordinate, mu, cg = self.pair_labels(index)
         return replace(
-            channel,
+            super().__getitem__(index),
             conjugate=int(self.conjugates[index]),
-            ntuple="(" + ",".join("-" * k + "+" * (top - k) for top, k in zip(t, y, strict=True)) + ")",
-            binary_index=labels.binary_index(t, y),
-            coordinate=labels.coordinate(t, leader) if t else (),
-            mu=Surd.sqrt(labels.mu_squared(t, leader)) if t else ONE,
-            cg=Surd.sqrt(labels.clebsch_gordan_squared(t, leader)) if t else ONE,
+            ntuple=self.ntuple(index),
+            binary_index=self.binary_index(index),
+            coordinate=coordinate,
+            mu=mu,
+            cg=cg,
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Integral
 from typing import Any, ClassVar, overload
 
@@ -34,6 +34,10 @@ class AngleMatrix:
 
     def row(self, index: int) -> Terms:
         return self.rows[index]
+
+    def spelt(self, pattern: str) -> Iterator[list[str]]:
+        text = cache(str)
+        return ([pattern % (index, text(value)) for index, value in terms] for terms in self.rows)
 
     def to_scipy(self) -> Any:
         raise FlavorsumError("These rules contain a mixing angle. Use to_sympy() and substitute its value.")

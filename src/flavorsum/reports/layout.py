@@ -35,6 +35,6 @@ class Layout:
     def p_factor(self) -> int | None:
         return None
 
-    def channel_data(self, table: ChannelTable) -> dict[str, list[Any]]:
-        """Further keys in JSON, each with its value for every channel."""
+    def channel_data(self, table: ChannelTable, span: slice) -> dict[str, list[Any]]:
+        """Further keys in JSON, each with its value for every channel in the span."""
         return {}

@@ -5,6 +5,7 @@ from typing import Any
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Inline, Name, paragraph
 from flavorsum.model.channel import AMPLITUDE, RATE, Channel, ChannelTable
+from flavorsum.model.pairs import paired
 from flavorsum.model.rules import RuleSet
 from flavorsum.model.system import HAMILTONIAN
 from flavorsum.reports.display import Display
@@ -61,10 +62,13 @@ class PairLayout(Layout):
     def p_factor(self) -> int:
         return self.system.p_factor
 
-    def channel_data(self, table: ChannelTable) -> dict[str, list[Any]]:
-        channels = list(table)
-        data = {
-            key: [getattr(c, key) for c in channels]
-            for key in ("conjugate", "ntuple", "coordinate", "binary_index")
-        }
-        return data | {key: [str(getattr(c, key)) for c in channels] for key in ("mu", "cg")}
+    def channel_data(self, table: ChannelTable, span: slice) -> dict[str, list[Any]]:
+        pairs, every = paired(table, ""), range(len(table))[span]
+        coordinates, mu, cg = zip(*map(pairs.pair_labels, every[::2]), strict=True)
+        shared = {"mu": list(map(str, mu)), "cg": list(map(str, cg))}
+        return {
+            "conjugate": pairs.conjugates[span].tolist(),
+            "ntuple": list(map(pairs.ntuple, every)),
+            "coordinate": [coordinates[(index - span.start) // 2] for index in every],
+            "binary_index": list(map(pairs.binary_index, every)),
+        } | {key: [values[(index - span.start) // 2] for index in every] for key, values in shared.items()}

@@ -1,13 +1,18 @@
 """A result as JSON."""
 
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
-from flavorsum.formats.json import stream
-from flavorsum.model.channel import RATE, Channel
+import numpy as np
+
+from flavorsum.formats.json import Encoded, stream
+from flavorsum.hadrons.particles import is_closed
+from flavorsum.model.channel import RATE, ChannelTable
 from flavorsum.model.hamiltonian import Term
 from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.rules import Rule
+from flavorsum.model.rules import RuleSet
 from flavorsum.model.spin import half
 from flavorsum.model.system import System
 from flavorsum.reports import notes
@@ -16,6 +21,8 @@ from flavorsum.reports.layouts import layout_of
 from flavorsum.reports.result import shown_kinds
 from flavorsum.solver.interface import Solver
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
+
+CHANNELS_AT_ONCE = 20_000
 
 
 def _multiplet(multiplet: Multiplet) -> dict[str, Any]:
@@ -42,50 +49,64 @@ def system_data(system: System) -> dict[str, Any]:
     }
 
 
-def channel_data(system: System, channel: Channel, ckm: dict[object, str]) -> dict[str, Any]:
-    if channel.m_hamiltonian not in ckm:
-        ckm[channel.m_hamiltonian] = str(channel.ckm)
-    data: dict[str, Any] = {
-        "initial": channel.initial,
-        "final": channel.final,
-        "ckm": ckm[channel.m_hamiltonian],
-    }
-    if channel.ids:
-        data |= {
-            "ids": dict(zip(("initial", "final"), channel.ids, strict=True)),
-            "closed": notes.closed(system, channel),
-        }
-    sides = {"initial": list(map(str, channel.m_initial)), "final": list(map(str, channel.m_final))}
-    data |= {
-        "m": sides | {"hamiltonian": str(channel.m_hamiltonian)},
-        "integrated_channel": channel.integrated,
-    }
-    return data
+def _by_slot(
+    table: ChannelTable, span: slice, values: Sequence[Sequence[object]]
+) -> tuple[list[Any], list[Any]]:
+    """A value for each state of each multiplet, as lists by channel for the initial and the final side."""
+    columns = [
+        np.array(options, object)[picks] for options, picks in zip(values, table.states[span].T, strict=True)
+    ]
+    count = len(table.system.initial)
+    return np.transpose(columns[:count]).tolist(), np.transpose(columns[count:]).tolist()
 
 
-def rule_data(rule: Rule) -> dict[str, Any]:
-    return {
-        "order": rule.order,
-        "origin": rule.origin,
-        "terms": [[index, str(value)] for index, value in rule.terms],
+def channel_data(table: ChannelTable) -> Iterator[dict[str, Any]]:
+    for start in range(0, len(table), CHANNELS_AT_ONCE):
+        yield from _channels(table, slice(start, start + CHANNELS_AT_ONCE))
+
+
+def _channels(table: ChannelTable, span: slice) -> Iterator[dict[str, Any]]:
+    """Built key by key, as a `Channel` for each of thousands would be slow."""
+    system, components = table.system, table.twice_m[span].tolist()
+    initial, final = _by_slot(table, span, [multiplet.names for multiplet in system.multiplets])
+    factors = {m: str(system.hamiltonian.factor(m)) for m in set(components)}
+    keys: dict[str, Iterable[Any]] = {"initial": initial, "final": final, "ckm": map(factors.get, components)}
+    if system.is_catalogued:
+        ids = _by_slot(table, span, [multiplet.ids or () for multiplet in system.multiplets])
+        keys["ids"] = ({"initial": before, "final": after} for before, after in zip(*ids, strict=True))
+        keys["closed"] = map(is_closed, initial, final)
+    m = _by_slot(
+        table, span, [[half(state.twice_m) for state in multiplet.states] for multiplet in system.multiplets]
+    )
+    halves = map(cache(half), components)
+    keys["m"] = ({"initial": a, "final": b, "hamiltonian": h} for a, b, h in zip(*m, halves, strict=True))
+    keys |= {
+        "integrated_channel": table.integrated_numbers[span].tolist(),
+        **layout_of(system).channel_data(table, span),
     }
+    return (dict(zip(keys, values, strict=True)) for values in zip(*keys.values(), strict=True))
+
+
+def rule_data(rules: RuleSet) -> Iterator[Encoded]:
+    quoted = cache(json.dumps)
+    for position, terms in enumerate(rules.matrix("channels").spelt('[%d, "%s"]')):
+        head = f'"order": {rules.order}, "origin": {quoted(rules.origin(position))}'
+        yield Encoded(f'{{{head}, "terms": [{", ".join(terms)}]}}')
 
 
 def result_json(solver: Solver, display: Display) -> Iterator[str]:
-    system, ckm = solver.system, dict[object, str]()
+    system = solver.system
     orders = {
         kind: display.orders or range(len(solver.counts(kind))) for kind in shown_kinds(solver, display)
     }
-
-    further = layout_of(system).channel_data(solver.table)
 
     def summary(kind: str, b: int) -> dict[str, Any]:
         rules = solver.rules(kind, b)
         beyond = {"beyond_squaring": solver.beyond_squaring(b)} if kind == RATE else {}
         return {"order": b, "count": len(rules), "certified": rules.certified, **beyond}
 
-    def listed(kind: str) -> Iterable[dict[str, Any]]:
-        return (rule_data(rule) for b in orders.get(kind, ()) for rule in solver.rules(kind, b))
+    def listed(kind: str) -> Iterable[Encoded]:
+        return (rule for b in orders.get(kind, ()) for rule in rule_data(solver.rules(kind, b)))
 
     return stream(
         {
@@ -101,10 +122,7 @@ def result_json(solver: Solver, display: Display) -> Iterator[str]:
                 kind: kind in orders and display.orders is None and solver.is_exhaustive(kind)
                 for kind in solver.kinds
             },
-            "channels": (
-                channel_data(system, c, ckm) | {key: values[c.index] for key, values in further.items()}
-                for c in solver.table
-            ),
+            "channels": channel_data(solver.table),
             **{f"{kind}_rules": listed(kind) for kind in SECTION_OF},
         }
     )

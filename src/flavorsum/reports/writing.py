@@ -12,6 +12,23 @@ from flavorsum.reports.result_json import result_json
 from flavorsum.solver.interface import Solver
 
 RESULT_FORMATS = (*DOCUMENT_FORMATS, "wolfram")
+LARGE_OUTPUT = 100_000_000  # bytes
+
+
+def announcement(solver: Solver, format: str, display: Display) -> str | None:
+    """How large and slow an output will be, if it is worth a warning."""
+    kinds = shown_kinds(solver, display)
+    solver.require(kinds, display.orders)
+    if format != "json":
+        return None
+    terms, channels = solver.expected_terms(kinds, display.orders), len(solver.table)
+    size = 14 * terms + channels * (200 + 20 * len(solver.system.multiplets))
+    seconds = 2e-7 * terms + 4e-5 * channels
+    warning = (
+        f"This will write about {size / 1e6:,.0f} MB and take about {seconds:,.0f} s. --order and --show "
+        "make it smaller."
+    )
+    return warning if size > LARGE_OUTPUT else None
 
 
 def write_result(solver: Solver, format: str, display: Display, whole: bool = False) -> Iterator[str]:

@@ -58,6 +58,10 @@ class Solver(ABC):
     def amplitude_counts(self) -> tuple[int, list[int], list[int]]:
         """The number of channels and, by order, of amplitude rules listed and of all through the order."""
 
+    def expected_terms(self, kinds: Iterable[str], orders: Sequence[int] | None) -> int:
+        """About how many terms the rules have, where that can be known and be very many."""
+        return 0
+
     def is_certified(self, kind: str, b: int) -> bool:
         """Whether provably no rule of this order is missing."""
         return True
@@ -87,13 +91,13 @@ class Solver(ABC):
         self.require_kind(kind)
         b = checked_order(order)
         if (kind, b) not in self._sets:
-            self.report(kind, b)
+            self.report(kind, b, 0, 1)
             found = self._rules(kind, b)
             self._sets[kind, b] = self.settings.set_type(
                 kind, b, found.table, found.coefficients, found.origins, found.certified
             )
         return self._sets[kind, b]
 
-    def report(self, kind: str, b: int) -> None:
+    def report(self, kind: str, b: int, done: int, total: int) -> None:
         if len(self.table) > LONG_WORK:
-            self.settings.progress(f"{'CP' if kind == CP else kind} rules, order {b}", b, None)
+            self.settings.progress(f"{'CP' if kind == CP else kind} rules, order {b}", done, total)

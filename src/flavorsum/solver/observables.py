@@ -1,17 +1,18 @@
 """The spaces that sum rules annihilate: of amplitudes, of rates and of CP rate differences."""
 
-from collections.abc import Callable
-from functools import cached_property
+import math
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from flavorsum.exact.modular import Field, Sampler
+from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact, linear_map
+from flavorsum.exact.sampled import Space
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, ChannelTable
 from flavorsum.solver.space import AmplitudeSpace, Angles
 
-_BATCH = 128  # samples drawn at once, so that the arrays stay in the cache
+_BATCH = 300_000  # numbers drawn at once, so that the arrays stay in the cache
 
 
 class Observable:
@@ -22,7 +23,7 @@ class Observable:
         self.columns = table.observed(kind)
 
     @cached_property
-    def space(self) -> AmplitudeSpace:
+    def amplitudes(self) -> AmplitudeSpace:
         hamiltonian = self.table.system.hamiltonian
         return AmplitudeSpace(self.table, hamiltonian.phases if self.kind == CP else [hamiltonian.terms])
 
@@ -31,7 +32,7 @@ class Observable:
         """By channel."""
         if self.kind == RATE:
             return np.ones(len(self.table), np.int64)
-        return compact(np.prod([weights.astype(object) for weights in self.space.weights], axis=0))
+        return compact(np.prod([weights.astype(object) for weights in self.amplitudes.weights], axis=0))
 
     @cached_property
     def _integration(self) -> Any:
@@ -42,28 +43,58 @@ class Observable:
     def angles(self, field: Field, size: int) -> Angles | None:
         return field.angles(size) if self.table.system.angle else None
 
+    def _factors(self, b: int, field: Field, size: int, angles: Angles | None) -> list[tuple[Array, Array]]:
+        """Pairs from W_i and W_j with i + j = b, whose products add up to an observable.
+
+        For amplitudes f·T + f′·P, with real parts 1 and imaginary parts 2, Γ − Γ̄ goes as T₁P₂ − P₁T₂.
+        """
+        first, second = (self.amplitudes.sample(range(b + 1), field, size, angles) for _ in range(2))
+        if self.kind == RATE:
+            scale = field.inverse(self.amplitudes.weights[0])[:, None]
+            products = [(scale, first[0], second[0])]
+        else:
+            products = [(np.array(1), first[0], second[1]), (np.array(-1), first[1], second[0])]
+        mixing = field.random(b + 1, size)  # the orders of one draw are not independent
+        return [
+            (field.reduce(field.reduce(scale * share) * x), y)
+            for scale, left, right in products
+            for share, x, y in zip(mixing, left, reversed(right), strict=True)
+        ]
+
+    def _integrated(self, values: Array, field: Field) -> Array:
+        return field.reduce(self._integration @ values) if self.table.system.integrated else values
+
     def sample(self, b: int, field: Field, size: int, angles: Angles | None) -> Array:
         """Random values through order b, by channel: W_b, or Σ_{i+j≤b} W_i ∘ W_j."""
         if self.kind == AMPLITUDE:
-            return self.space.sample(range(b, b + 1), field, size, angles)[0][0]
-        p = field.prime
-        left, right = (self.space.sample(range(b + 1), field, size, angles)[part] for part in (0, -1))
-        values: Array = np.zeros_like(left[0])
-        for x, y in zip(left, reversed(right), strict=True):
-            values = (values + x * y % p * field.random(size)) % p
-        if self.kind == RATE:
-            values = values * field.inverse(self.space.weights[0])[:, None] % p
-        if self.table.system.integrated:
-            values = self._integration @ values % p
-        return values
+            return self.amplitudes.sample(range(b, b + 1), field, size, angles)[0][0]
+        products = [field.reduce(x * y) for x, y in self._factors(b, field, size, angles)]
+        return self._integrated(field.reduce(np.sum(products, axis=0)), field)
 
-    def sampler(self, b: int, variables: Callable[[Array], Array] | None = None) -> Sampler:
-        """The same over the observed channels, or other `variables`. Amplitudes are at zero mixing angle."""
-
-        def batch(field: Field, size: int) -> Array:
-            values = self.sample(b, field, size, None if self.kind == AMPLITUDE else self.angles(field, size))
-            return variables(values) if variables else values[self.columns]
-
-        return lambda field, size: (
-            np.hstack([batch(field, min(_BATCH, size - i)) for i in range(0, size, _BATCH)]).T
+    def _draw(self, b: int, field: Field, size: int) -> Array:
+        """Amplitudes are taken at zero mixing angle."""
+        step = max(16, _BATCH // len(self.amplitudes.ordered))
+        sizes = (min(step, size - start) for start in range(0, size, step))
+        batches = (
+            self.sample(b, field, n, None if self.kind == AMPLITUDE else self.angles(field, n)) for n in sizes
         )
+        return np.concatenate([batch[self.columns].T for batch in batches])
+
+    def _draw_many(self, b: int, field: Field, size: int) -> Array:
+        """From the k² products of k samples. A small prime lets them be added before they are reduced."""
+        few = min(size, math.ceil(1.5 * math.sqrt(size)))
+        left, right = (
+            np.stack(side, axis=1) for side in zip(*self._factors(b, field, few, None), strict=True)
+        )
+        step = math.ceil(size / few)
+        rows = []
+        for shift in range(step):
+            values = field.reduce(np.einsum("cts,cts->cs", left, np.roll(right, shift, axis=2)))
+            rows.append(self._integrated(values, field)[self.columns].T)
+        return np.concatenate(rows)[:size]
+
+    def space(self, b: int) -> Space:
+        """Over the observed channels. Samples with different angles cannot be multiplied."""
+        shares_samples = self.kind != AMPLITUDE and not self.table.system.angle
+        many = partial(self._draw_many, b) if shares_samples else None
+        return Space(len(self.columns), partial(self._draw, b), many)

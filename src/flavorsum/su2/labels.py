@@ -1,11 +1,13 @@
 """The numbers that label one channel in the amplitude table."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from itertools import chain, count, repeat
 
 from flavorsum.su2 import Spins
 
-Point = tuple[int, ...]
+Point = Sequence[int]
 
 
 def binary_index(t: Spins, y: Point) -> int:
@@ -16,20 +18,20 @@ def binary_index(t: Spins, y: Point) -> int:
     return index
 
 
-def _after_first_minus(t: Spins, y: Point) -> list[tuple[int, int]]:
+def _after_first_minus(t: Spins, y: Point) -> tuple[Spins, Point]:
     """The lattice axes. Without a doublet, what is left of the first irrep is an axis too."""
-    axes = [(t[0] - 1, y[0] - 1), *zip(t[1:], y[1:], strict=True)]
-    return axes[1:] if t[0] == 1 else axes
+    return (t[1:], y[1:]) if t[0] == 1 else ((t[0] - 1, *t[1:]), [y[0] - 1, *y[1:]])
 
 
-def coordinate(t: Spins, y: Point) -> Point:
+def coordinate(t: Spins, y: Point) -> tuple[int, ...]:
     """For each minus sign but the first, the axis on which it stands."""
-    return tuple(axis for axis, (_, minus) in enumerate(_after_first_minus(t, y), 1) for _ in range(minus))
+    return tuple(chain.from_iterable(map(repeat, count(1), _after_first_minus(t, y)[1])))
 
 
 def mu_squared(t: Spins, y: Point) -> int:
     """μ² for μ = ∏ √C(t_j, y_j) · y_j!."""
-    return math.prod(math.comb(top, k) * math.factorial(k) ** 2 for top, k in _after_first_minus(t, y))
+    spins, minus = _after_first_minus(t, y)
+    return math.prod(map(math.comb, spins, minus)) * math.prod(map(math.factorial, minus)) ** 2
 
 
 def clebsch_gordan_squared(t: Spins, y: Point) -> Fraction:

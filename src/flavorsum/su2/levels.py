@@ -1,12 +1,16 @@
-"""The points y with a given sum, enumerated without the product of the multiplets."""
+"""The points y with a given sum, which a large system enumerates without the product of its multiplets."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from flavorsum.exact.rows import Array, integer_type
 from flavorsum.su2 import Spins
+from flavorsum.su2.counting import level_sizes
+
+_SMALL_PRODUCT = 20_000
 
 
 def choices(values: Sequence[Array], totals: Sequence[int]) -> Array:
@@ -14,13 +18,13 @@ def choices(values: Sequence[Array], totals: Sequence[int]) -> Array:
 
     The rows come in lexicographic order. No partial choice is kept that cannot be completed.
     """
-    viable = [np.unique(totals)]
+    viable = [set(totals)]
     for options in reversed(values):
-        viable.append(np.unique(viable[-1][:, None] - options))
+        viable.append({total - value for total in viable[-1] for value in set(options.tolist())})
     sums, trail = np.zeros(int(0 in viable.pop()), int), []
     for options in values:
-        grown, wanted = sums[:, None] + options, viable.pop()
-        parents, picks = (wanted[wanted.searchsorted(grown) % len(wanted)] == grown).nonzero()
+        grown, wanted = sums[:, None] + options, np.array(sorted(viable.pop()))
+        parents, picks = (wanted.take(wanted.searchsorted(grown), mode="clip") == grown).nonzero()
         sums = grown[parents, picks]
         trail.append((parents, picks))
     rows, at = np.empty((len(sums), len(values)), np.int16, order="F"), np.arange(len(sums))
@@ -29,9 +33,26 @@ def choices(values: Sequence[Array], totals: Sequence[int]) -> Array:
     return rows
 
 
+@lru_cache(maxsize=64)
 def level(t: Spins, total: int) -> Array:
     """The y with 0 ≤ y_j ≤ t_j and Σ y_j = total, by increasing binary index of their n-tuples."""
-    return np.array(t, np.int16) - choices([np.arange(top, -1, -1) for top in t], [total])
+    sizes = level_sizes(t)
+    if not 0 <= total < len(sizes):
+        return np.zeros((0, len(t)), np.int16)
+    if sum(sizes) <= _SMALL_PRODUCT:
+        every, sums = _product(t)
+        points: Array = every[sums == total]
+    else:
+        points = np.array(t, np.int16) - choices([np.arange(top, -1, -1) for top in t], [total])
+    points.flags.writeable = False
+    return points
+
+
+@lru_cache(maxsize=16)
+def _product(t: Spins) -> tuple[Array, Array]:
+    """All points with their sums: for a small system, picking from these is the quickest way."""
+    grid = np.indices([top + 1 for top in t], np.int16).reshape(len(t), math.prod(top + 1 for top in t))
+    return np.array(t, np.int16) - grid.T, sum(t) - grid.sum(axis=0)
 
 
 def strides(t: Spins) -> Array:

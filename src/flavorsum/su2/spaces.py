@@ -11,7 +11,7 @@ import numpy as np
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, linear_map
 from flavorsum.su2 import Spins
-from flavorsum.su2.counting import lowest_order
+from flavorsum.su2.counting import channel_count, lowest_order
 from flavorsum.su2.levels import level, raising
 
 
@@ -33,11 +33,11 @@ def sample_spaces(t: Spins, orders: range, field: Field, size: int) -> list[Arra
     Each comes from the next higher one by the factor C − U(U+1), which removes spin U.
     """
     up, down = _ladders(t)
-    x, spin = field.random(down.shape[0], size), sum(t) // 2
+    x, spin = field.random(channel_count(t), size), sum(t) // 2
     samples = []
     for b in reversed(orders):
         while spin > b and spin >= lowest_order(t):
-            x = (down @ (up @ x) - spin * (spin + 1) * x) % field.prime
+            x = field.reduce(down @ (up @ x) - spin * (spin + 1) * x)
             spin -= 1
         samples.append(x)
     return samples[::-1]

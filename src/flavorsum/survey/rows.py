@@ -17,11 +17,15 @@ from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.channel import RATE
 from flavorsum.model.pairs import PairedTable
+from flavorsum.model.system import System
 from flavorsum.solver.choice import solver_for
+from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.interface import Solver
+from flavorsum.solver.limits import refusal
 from flavorsum.survey.structures import Group
 
 Row = dict[str, Any]
+MAX_CHANNELS = 3000  # lower than for `derive`, as a survey solves hundreds of systems
 
 
 def _processes(group: Group, symmetry: str) -> list[Process]:
@@ -39,12 +43,18 @@ def solve_group(group: Group, symmetry: str, measured: bool) -> list[Row]:
     """A row for each system with an open channel. A failure is a row too, with its reason."""
     processes = _processes(group, symmetry)
     try:
-        structure = _Structure(solver_for(processes[0].system().replace(integrated=True)))
+        structure = _Structure(_solver(processes[0].system()))
         return [row for process in processes if (row := structure.row(process, measured))]
     except FlavorsumError as error:
         return failed_rows(group, symmetry, str(error))
     except (ArithmeticError, MemoryError) as error:
         return failed_rows(group, symmetry, repr(error))
+
+
+def _solver(system: System) -> Solver:
+    if not system.is_pure and (channels := ordered_count(system)) > MAX_CHANNELS:
+        raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, "Use `derive` for it.")
+    return solver_for(system.replace(integrated=True))
 
 
 class _Structure:

@@ -113,7 +113,7 @@ def survey(
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
         raise FlavorsumError(f"{quoted(workers)} is no number of workers. Use 1 or more.")
     parents, finals = initial_entries(_names(initial), symmetry), final_entries(_names(families), symmetry)
-    report("listing systems", 0, None)
+    report("listing systems", 0, 1)
     every = (
         process
         for parent in parents

@@ -6,6 +6,7 @@ channels can be eliminated over integer polynomials.
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from flavorsum.exact.polynomial import (
 from flavorsum.exact.rows import IntegerRows
 from flavorsum.exact.surd import Surd
 from flavorsum.model.channel import ChannelTable
+from flavorsum.model.expression import Expression
 from flavorsum.model.rules import AngleMatrix, Terms
 from flavorsum.solver.space import AmplitudeSpace
 
@@ -60,19 +62,24 @@ def _turn(rules: IntegerRows, space: AmplitudeSpace) -> list[PolynomialRow]:
 
 
 def _write(row: PolynomialRow, cosines: list[int], weights: list[int], angle: str) -> Terms:
-    import sympy
-
-    cos, sin = sympy.cos(sympy.Symbol(angle)), sympy.sin(sympy.Symbol(angle))
     entries, degrees = {}, {}
     for c in sorted(row):
         value, power = without_factor(row[c], polynomial(1, 0, 1))  # 1 + tan² is 1/cos²
-        entries[c], degrees[c] = coefficients(value), cosines[c] - 2 * power
+        entries[c], degrees[c] = tuple(coefficients(value)), cosines[c] - 2 * power
     extra = max(len(values) - 1 - degrees[c] for c, values in entries.items())
     common = math.gcd(*(x * x * weights[c] for c, values in entries.items() for x in values))
     sign = 1 if next(x for values in entries.values() for x in values if x) > 0 else -1
-    terms = []
-    for c, values in entries.items():
-        root, degree = Surd.sqrt(Fraction(sign * weights[c], common)), degrees[c] + extra
-        parts = [(root * x)._sympy_() * sin**k * cos ** (degree - k) for k, x in enumerate(values) if x]
-        terms.append((c, sympy.Add(*parts) if degree else root * values[0]))
-    return tuple(terms)
+    return tuple(
+        (c, _coefficient(values, Fraction(sign * weights[c], common), degrees[c] + extra, angle))
+        for c, values in entries.items()
+    )
+
+
+@lru_cache(maxsize=1 << 14)
+def _coefficient(values: tuple[int, ...], square: Fraction, degree: int, angle: str) -> Surd | Expression:
+    """√square · Σ_k values[k] · sin^k · cos^(degree − k)."""
+    import sympy
+
+    cos, sin, root = sympy.cos(sympy.Symbol(angle)), sympy.sin(sympy.Symbol(angle)), Surd.sqrt(square)
+    parts = [(root * x)._sympy_() * sin**k * cos ** (degree - k) for k, x in enumerate(values) if x]
+    return sympy.Add(*parts) if degree else root * values[0]

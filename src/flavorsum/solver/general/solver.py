@@ -1,15 +1,15 @@
 """Order b lists every rule that holds through b."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.exact import modular
-from flavorsum.exact.linear import primitive, product, simplest_basis
+from flavorsum.exact.linear import simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
+from flavorsum.exact.sampled import Search
 from flavorsum.model.channel import AMPLITUDE, ChannelTable
 from flavorsum.model.rules import AngleMatrix, RuleSet
 from flavorsum.model.system import System
@@ -29,14 +29,18 @@ class GeneralSolver(Solver):
         limits.require_table(system)
         super().__init__(system, settings)
         self._observables: dict[str, Observable] = {}
-        self._spans: dict[tuple[str, int], Array] = {}
+        self._spans: dict[str, list[Array]] = {kind: [] for kind in self.kinds}
+        self._searches = {kind: Search(partial(self._report_rank, kind)) for kind in self.kinds}
+
+    def _report_rank(self, kind: str, rank: int, most: int) -> None:
+        self.report(kind, len(self._spans[kind]), rank, most)
 
     @cached_property
     def table(self) -> ChannelTable:
         return channel_table(self.system)
 
     def require(self, kinds: Iterable[str], orders: Sequence[int] | None) -> None:
-        """The limit on the table covers all orders."""
+        limits.require_rules(self.table, kinds)
 
     def _is_turned(self, kind: str) -> bool:
         return kind == AMPLITUDE and self.system.angle is not None
@@ -45,30 +49,28 @@ class GeneralSolver(Solver):
         if kind not in self._observables:
             # A mixing angle ties dropped channels to kept ones, so they are eliminated after the turn.
             table = channel_table(self.system.replace(without=())) if self._is_turned(kind) else self.table
+            limits.require_rules(table, [kind])
             self._observables[kind] = Observable(table, kind)
         return self._observables[kind]
 
     def _span(self, kind: str, b: int) -> Array:
-        """Some integer basis of the rules through b, found among the rules through b − 1."""
-        if (kind, b) not in self._spans:
-            observable = self._observable(kind)
-            sample, width = observable.sampler(b), len(observable.columns)
-            if b > self.system.doublets or not width or (b and not len(self._span(kind, b - 1))):
-                self._spans[kind, b] = np.zeros((0, width), np.int64)
-            elif b == 0:
-                self._spans[kind, b] = modular.annihilator(sample, width)
+        """Some integer basis of the rules through b. Each order goes on from the one before it."""
+        spans, observable = self._spans[kind], self._observable(kind)
+        while len(spans) <= b and (not spans or len(spans[-1])):
+            if len(spans) > self.system.doublets or not len(observable.columns):
+                spans.append(np.zeros((0, len(observable.columns)), np.int64))
             else:
-                lower = self._span(kind, b - 1)
-                combinations = modular.annihilator(modular.restricted(sample, lower), len(lower))
-                self._spans[kind, b] = primitive(product(combinations, lower))
-        return self._spans[kind, b]
+                spans.append(self._searches[kind].annihilator(observable.space(len(spans))))
+        return spans[min(b, len(spans) - 1)]
 
     def _rules(self, kind: str, b: int) -> RuleSet:
         observable = self._observable(kind)
+        if self._is_turned(kind):
+            limits.require_turned(observable.table)
         rows = IntegerRows.from_dense(simplest_basis(self._span(kind, b)))
         matrix: SurdMatrix | AngleMatrix
         if self._is_turned(kind):
-            matrix = turn_rules(rows, observable.space, self.table)
+            matrix = turn_rules(rows, observable.amplitudes, self.table)
         else:
             matrix = SurdMatrix(rows, observable.weights[observable.columns])
         return RuleSet(kind, b, self.table, matrix, NULL_SPACE, certified=True)
@@ -76,7 +78,6 @@ class GeneralSolver(Solver):
     def count(self, kind: str, b: int) -> int:
         if self._is_turned(kind) and self.system.without:
             return len(self.rules(kind, b))
-        self.report(kind, b)
         return len(self._span(kind, b))
 
     def counts(self, kind: str) -> list[int]:

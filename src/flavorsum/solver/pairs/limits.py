@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from flavorsum.model.channel import RATE
+from flavorsum.model.pairs import PairedTable
 from flavorsum.model.system import System
 from flavorsum.solver.limits import MAX_DOUBLETS, refusal
 from flavorsum.su2 import Spins, counting
@@ -12,8 +14,8 @@ from flavorsum.su2.multipoles import chebyshev, multipole_count
 
 MAX_CHANNELS = 3_000_000
 MAX_ENTRIES = 120_000_000
-MAX_CERTIFIED = 4000
-MAX_SQUARED = 4000
+MAX_CERTIFIED = 10_000
+MAX_SQUARED, MAX_DENSE_SQUARING = 4000, 200_000_000
 LONG_INTEGER_COST = 10
 
 
@@ -23,6 +25,26 @@ def require_table(system: System) -> None:
         raise refusal(f"The system has {system.doublets} would-be doublets", MAX_DOUBLETS, remedy)
     if (channels := counting.channel_count(system.spins)) > MAX_CHANNELS:
         raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, remedy)
+
+
+def can_certify(table: PairedTable, limit: int | None) -> bool:
+    """Integrated channels count once, as they are merged before the elimination."""
+    if limit is not None:
+        return len(table) <= limit
+    return len(table.observed(RATE)) <= MAX_CERTIFIED and len(table) <= 10 * MAX_CERTIFIED
+
+
+def max_squared(t: Spins) -> int:
+    """In channels. Without a doublet the rules are dense, and their digits grow with n."""
+    return MAX_SQUARED if 1 in t else min(MAX_SQUARED, math.isqrt(MAX_DENSE_SQUARING // max(1, sum(t))))
+
+
+def amplitude_entries(t: Spins, orders: Iterable[int]) -> int:
+    """About how many coefficients it takes to reach these orders."""
+    wanted = [b for b in orders if 0 < b <= counting.dimension(t)]
+    stepped = [b for b in wanted if by_steps(t, b)]
+    entries = sum(dense_cost(t, b) for b in wanted if b not in stepped)
+    return entries + (sum(counting.lattice_entries(t)[: max(stepped) + 1]) if stepped else 0)
 
 
 def dense_cost(t: Spins, b: int) -> int:
@@ -40,11 +62,7 @@ def by_steps(t: Spins, b: int) -> bool:
 
 
 def require_amplitudes(t: Spins, orders: Iterable[int]) -> None:
-    wanted = [b for b in orders if 0 < b <= counting.dimension(t)]
-    stepped = [b for b in wanted if by_steps(t, b)]
-    entries = sum(dense_cost(t, b) for b in wanted if b not in stepped)
-    entries += sum(counting.lattice_entries(t)[: max(stepped) + 1]) if stepped else 0
-    if entries > MAX_ENTRIES:
+    if (entries := amplitude_entries(t, orders)) > MAX_ENTRIES:
         raise refusal(
             f"The amplitude rules asked for take about {entries:,} coefficients",
             MAX_ENTRIES,
@@ -55,8 +73,8 @@ def require_amplitudes(t: Spins, orders: Iterable[int]) -> None:
 def require_rates(t: Spins, method: str, orders: Iterable[int]) -> None:
     wanted, channels = [b for b in orders if b > 0], counting.channel_count(t)
     remedy = "Use --order 0, or leave out the rates with --show amplitudes."
-    if method == "squaring" and wanted and channels > MAX_SQUARED:
-        raise refusal(f"Squaring would run on {channels:,} channels", MAX_SQUARED, remedy)
+    if method == "squaring" and wanted and channels > max_squared(t):
+        raise refusal(f"Squaring would run on {channels:,} channels", max_squared(t), remedy)
     if method == "complete" and wanted and t:
         long = math.prod(max(map(abs, chebyshev(top)[-1])) for top in t) >= 1 << 62
         entries = channels * sum(multipole_count(t, b) for b in wanted) * (LONG_INTEGER_COST if long else 1)

@@ -1,6 +1,8 @@
 """The complete set of rate rules of a pure system: multipoles first, then whatever they miss."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from flavorsum.exact import modular
 from flavorsum.exact.linear import primitive, product, simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows, integer_type, largest
+from flavorsum.exact.sampled import Search
 from flavorsum.model.channel import RATE
 from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import RuleSet
@@ -43,10 +46,9 @@ def pair_rates(table: PairedTable, rules: Array) -> Array:
 
 
 class CompleteRates:
-    def __init__(self, table: PairedTable, certify: int) -> None:
-        self.table, self.t = table, table.system.spins
+    def __init__(self, table: PairedTable, certify: bool, report: Callable[[int, int, int], None]) -> None:
+        self.table, self.t, self.certify, self.report = table, table.system.spins, certify, report
         self.observable = Observable(table, RATE)
-        self.certify = len(table) <= certify
         self._sets: dict[int, RuleSet] = {}
 
     def rules(self, b: int) -> RuleSet:
@@ -74,23 +76,24 @@ class CompleteRates:
 
     def _others(self, b: int, multipoles: Array, units: IntegerRows) -> Array:
         """The rules that complete the multipoles. They lie among those listed two orders lower."""
-        (first, second), sign = self.table.pairs(RATE), self.table.pair_sign(RATE, b)
-        sample, lower = self.observable.sampler(b, lambda x: x[first] + sign * x[second]), None
-        if b > 2:
-            matrix = self.rules(b - 2).coefficients
-            assert isinstance(matrix, SurdMatrix)
-            lower = matrix.rows.dense()
-
-        def selected(field: modular.Field, size: int) -> Array:
-            return sample(field, size)[:, units.indices]
-
-        reduced = selected if lower is None else modular.restricted(sample, lower)
-
-        width = len(units if lower is None else lower)
-        if width == len(multipoles) or modular.nullity_bound(reduced, width) == len(multipoles):
+        first, second = (self.observable.columns.searchsorted(side) for side in self.table.pairs(RATE))
+        sign = self.table.pair_sign(RATE, b)
+        if b <= 2:
+            first, second = first[units.indices], second[units.indices]
+        space = self.observable.space(b).mapped(
+            len(first), lambda _, x: x.take(first, 1) + sign * x.take(second, 1)
+        )
+        lower = self._rows(b - 2) if b > 2 else units
+        space = space.seen_by(lower.dense()) if b > 2 else space
+        search = Search(partial(self.report, b))
+        if search.nullity_bound(space, len(multipoles)) == len(multipoles):
             return multipoles[:0]
-        basis = product(modular.annihilator(reduced, width), units.dense() if lower is None else lower)
-        return simplest_basis(primitive(basis), multipoles)
+        return simplest_basis(primitive(product(search.annihilator(space), lower.dense())), multipoles)
+
+    def _rows(self, b: int) -> IntegerRows:
+        matrix = self.rules(b).coefficients
+        assert isinstance(matrix, SurdMatrix)
+        return matrix.rows
 
 
 def describe(system: System, ranks: Ranks) -> str:

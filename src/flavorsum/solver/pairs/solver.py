@@ -1,7 +1,7 @@
 """Order b lists the rules of one parity: in a or Δ for even b, in s or Σ for odd b."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class PairSolver(Solver):
 
     @cached_property
     def _complete(self) -> CompleteRates:
-        certify = self.settings.certify
-        return CompleteRates(self.table, limits.MAX_CERTIFIED if certify is None else certify)
+        certify = limits.can_certify(self.table, self.settings.certify)
+        return CompleteRates(self.table, certify, partial(self.report, RATE))
 
     @cached_property
     def _squared(self) -> SquaredRates:
@@ -72,6 +72,15 @@ class PairSolver(Solver):
         t = self.system.spins
         return counting.channel_count(t), counting.rules_listed(t), counting.rules_through(t)
 
+    def expected_terms(self, kinds: Iterable[str], orders: Sequence[int] | None) -> int:
+        t = self.system.spins
+        wanted = [b for b in orders or range(sum(t)) if b <= counting.dimension(t) and AMPLITUDE in kinds]
+        pairs = (len(self.table) + 1) // 2
+        return 2 * sum(
+            counting.lattice_entries(t)[b] if 1 in t else self.count(AMPLITUDE, b) * (pairs if b else 1)
+            for b in wanted
+        )
+
     def is_certified(self, kind: str, b: int) -> bool:
         return kind == AMPLITUDE or self.rules(kind, b).certified
 
@@ -81,7 +90,8 @@ class PairSolver(Solver):
             return None
         if not rules or b == 0 or (b == 1 and 1 in self.system.spins):
             return 0  # here both annihilate the same space
-        return len(rules) - len(self._squared.rules(b)) if len(self.table) <= limits.MAX_SQUARED else None
+        is_quick = len(self.table) <= limits.max_squared(self.system.spins)
+        return len(rules) - len(self._squared.rules(b)) if is_quick else None
 
     def rules_through(self, kind: str, b: int) -> SurdMatrix:
         parities = [self.rules(kind, order).exact_matrix() for order in (b, b + 1)]

@@ -111,8 +111,8 @@ class SpinAmplitudes:
         totals = [np.zeros((self._channels, size), np.int64) for _ in orders]
         for spins, targets, sources, entries in subsystems:
             for total, pure in zip(totals, sample_spaces(spins, orders, field, size), strict=True):
-                total[targets] = field.reduce(total[targets] + field.reduce(entries)[:, None] * pure[sources])
-        return totals
+                total[targets] += field.scaled(pure[sources], entries[:, None])
+        return [field.reduce(total) for total in totals]
 
 
 def _subsystems(slots: list[_Slot], picks: list[Array]) -> Iterator[_Subsystem]:

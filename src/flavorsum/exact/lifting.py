@@ -1,0 +1,61 @@
+"""From null spaces modulo primes to one over the integers, by rational reconstruction."""
+
+import math
+
+import numpy as np
+
+from flavorsum.exact.elimination import Echelon
+from flavorsum.exact.rows import Array, compact, integer_type
+
+
+class Lift:
+    """The null vectors of an echelon form, one for each free column, modulo a growing product of primes."""
+
+    def __init__(self, echelon: Echelon) -> None:
+        self.pivots, self.free = np.sort(echelon.pivots), echelon.free
+        self.residues, self.modulus = _null_entries(echelon), echelon.prime
+
+    def add(self, echelon: Echelon) -> None:
+        """By the Chinese remainder theorem. It must have the same pivots."""
+        p = echelon.prime
+        gap = (_null_entries(echelon) - self.residues % p).astype(np.int64)
+        step: Array = (gap * pow(self.modulus, -1, p) % p).astype(integer_type(self.modulus * p))
+        self.residues, self.modulus = self.residues + self.modulus * step, self.modulus * p
+
+    def basis(self) -> Array | None:
+        """With one denominator for each vector; None if the modulus is still too small."""
+        modulus, bound = self.modulus, math.isqrt(self.modulus // 2)
+        vectors: Array = np.zeros((len(self.free), len(self.pivots) + len(self.free)), integer_type(bound))
+        for vector, residues, column in zip(vectors, self.residues, self.free, strict=True):
+            filled = np.flatnonzero(residues)
+            found = _numerators(residues[filled].astype(integer_type(modulus * bound)), modulus, bound)
+            if found is None:
+                return None
+            vector[self.pivots[filled]], vector[column] = found
+        return compact(vectors)
+
+
+def _null_entries(echelon: Echelon) -> Array:
+    entries: Array = (-echelon.rows[echelon.pivots.argsort()].T).astype(np.int64, order="C") % echelon.prime
+    return entries
+
+
+def _numerators(residues: Array, modulus: int, bound: int) -> tuple[Array, int] | None:
+    """Integers and their common denominator, all within the bound."""
+    denominator = 1
+    while denominator <= bound:
+        numerators = (residues * denominator + bound) % modulus - bound
+        large = np.flatnonzero(numerators > bound)
+        if not len(large):
+            return numerators, denominator
+        denominator *= max(2, _denominator(int(numerators[large[0]]), modulus, bound))
+    return None
+
+
+def _denominator(residue: int, modulus: int, bound: int) -> int:
+    previous, current, before, cofactor = modulus, residue, 0, 1
+    while current > bound:
+        quotient = previous // current
+        previous, current = current, previous - quotient * current
+        before, cofactor = cofactor, before - quotient * cofactor
+    return abs(cofactor)
