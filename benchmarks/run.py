@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 EXAMPLE = str(Path(__file__).parent.parent / "examples" / "d0_to_pp.toml")
 COMMAND = [sys.executable, "-m", "flavorsum"]
+IMPORT = [sys.executable, "-c", "import numpy, sympy"]
 
 
 class Case(NamedTuple):
@@ -115,7 +116,7 @@ CASES = [
     Case("rates, 2,508 channels", "rates", "12x1/2 1", 2, "2.5 times the baseline", True),
     Case("rates, 9,438 channels", "rates", "14x1/2 1", 1, "40 s, 2 GB"),
     Case("D0 to four neutral octets", "everything", "D0 -> 4P0", 2, "10 s"),
-    Case("command: import numpy, sympy", "command", [sys.executable, "-c", "import numpy, sympy"], 15),
+    Case("command: import numpy, sympy", "command", IMPORT, 15),
     Case(
         "command: derive spins", "command", [*COMMAND, "derive", "0 -> 1/2 1/2", "-H", "1"], 15, "1.5 imports"
     ),
@@ -137,18 +138,26 @@ def clear_caches() -> None:
             getattr(value, "cache_clear", lambda: None)()
 
 
+def timed(job: str, argument: object) -> tuple[float, str]:
+    clear_caches()
+    start = time.perf_counter()
+    detail = JOBS[job](argument)
+    return time.perf_counter() - start, detail
+
+
 def measure(case: Case) -> tuple[float, float, str]:
     if case.job != "command":
         import scipy.sparse  # noqa: F401
         import sympy  # noqa: F401
 
         import flavorsum  # noqa: F401
-    times = []
+    times, imports = [], []
     for _ in range(case.repeats):
-        clear_caches()
-        start = time.perf_counter()
-        detail = JOBS[case.job](case.argument)
-        times.append(time.perf_counter() - start)
+        seconds, detail = timed(case.job, case.argument)
+        times.append(seconds)
+        if "imports" in case.target:  # in turns, as a shared machine changes its speed
+            imports.append(seconds / timed("command", IMPORT)[0])
+            detail = f"{statistics.median(imports):.2f} imports"
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     megabytes = peak / (1 << (20 if sys.platform == "darwin" else 10))
     return (statistics.median if case.job == "command" else min)(times), megabytes, detail

@@ -111,3 +111,10 @@ def test_check_names_a_phase_that_would_mend_a_relation():
 def test_bad_relations(relation, cause):
     with pytest.raises(fs.FlavorsumError, match=cause):
         fs.check("D0 -> P+ P-", relation)
+
+
+def test_rules_too_long_to_lift_leave_the_order_uncertified(monkeypatch):
+    monkeypatch.setattr("flavorsum.solver.pairs.limits.MAX_PRIMES", 1)
+    result = fs.derive("0 -> 5x2")
+    assert [result.rate_rules(b).certified for b in range(4)] == [True, False, True, False]
+    assert "null space" not in {rule.origin for rule in result.rate_rules(1)}

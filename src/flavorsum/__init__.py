@@ -1,10 +1,12 @@
 """Exact SU(2) flavor sum rules for hadron amplitudes and rates, at every order of symmetry breaking."""
 
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 try:
-    from flavorsum.api.calls import check, compare, count, derive
-    from flavorsum.api.results import Comparison, Rule, RuleSet, SumRules
+    from flavorsum.api.calls import check, count, derive
+    from flavorsum.api.results import Rule, RuleSet, SumRules
     from flavorsum.errors import FlavorsumError
     from flavorsum.model.channel import Channel
     from flavorsum.model.hamiltonian import Hamiltonian
@@ -17,6 +19,23 @@ except KeyboardInterrupt:  # these imports are most of a short run, and come bef
     if sys.argv[0].removesuffix(".exe").endswith(("flavorsum", "-m")):
         sys.exit(130)
     raise
+
+if TYPE_CHECKING:
+    from flavorsum.api.comparing import Comparison, compare
+
+# What deals with measurements is imported when first used, to keep a short run short.
+_LATER = {"Comparison": "comparing", "compare": "comparing"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LATER:
+        raise AttributeError(f"module 'flavorsum' has no attribute {name!r}")
+    return getattr(import_module(f"flavorsum.api.{_LATER[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LATER})
+
 
 __all__ = [
     "Channel",

@@ -1,23 +1,17 @@
-"""The public calls."""
+"""The public calls that need no measurements."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flavorsum.analysis.comparison import Analysis
-from flavorsum.api.results import Comparison, RuleSet, SumRules
+from flavorsum.api.results import RuleSet, SumRules
 from flavorsum.api.systems import system_of
-from flavorsum.errors import FlavorsumError
 from flavorsum.model.channel import CP
-from flavorsum.model.measurement import UserData
 from flavorsum.model.progress import Progress, silent
 from flavorsum.model.relation import Verdict
-from flavorsum.reading.files import PathLike
-from flavorsum.reading.parameters import read_parameters
 from flavorsum.reading.system import SystemLike
 from flavorsum.solver.choice import solver_for
-from flavorsum.solver.interface import Settings, Solver
+from flavorsum.solver.interface import Settings
 
 
 def derive(
@@ -32,7 +26,7 @@ def derive(
 
     rates: "complete" (the default) or "squaring".
     certify: the number of channels up to which rate rules are completed and certified.
-    progress: called with (stage, steps done, total or None) during long work.
+    progress: called with (stage, steps done, total) during long work.
 
     The options that define a system, here and in `count`, `check` and `compare`:
     hamiltonian: a spin, a sum such as "0+1", CKM factors, or a `Hamiltonian`.
@@ -67,37 +61,3 @@ def check(system: SystemLike, relation: str, **options: Any) -> Verdict:
     if isinstance(options.get("ckm"), bool):
         del options["ckm"]
     return derive(system, **options).check(relation, physical)
-
-
-def compare(
-    system: SystemLike,
-    *,
-    data: PathLike | None = None,
-    correlations: PathLike | None = None,
-    parameters: Mapping[str, float | str | Sequence[float]] | None = None,
-    epsilon: float | None = None,
-    progress: Progress | None = None,
-    phase_space: bool = False,
-    **options: Any,
-) -> Comparison:
-    """Test the integrated rate rules and CP rules, or the mass rules, against the PDG's measurements.
-
-    data, correlations: files with measurements that override the PDG's, and their correlations.
-    parameters: values for CKM parameters or symbols, such as {"lambda": "0.2250(7)"}.
-    epsilon: the expected size of the breaking.
-    phase_space: divide each rate by its phase space.
-    """
-    solver = solver_for(
-        system_of(system, options, integrated=True, physical_etas=True)[0],
-        Settings(progress=progress or silent),
-    )
-    user = _user_data(data, correlations, solver)
-    return Comparison(Analysis(solver, user, read_parameters(parameters or {}), epsilon, phase_space))
-
-
-def _user_data(data: PathLike | None, correlations: PathLike | None, solver: Solver) -> UserData:
-    from flavorsum.reading.tables.measurements import read_measurements
-
-    if correlations and not data:
-        raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
-    return read_measurements(data, correlations, solver.table) if data else UserData()

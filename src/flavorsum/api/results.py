@@ -1,27 +1,23 @@
-"""The objects that the public calls return."""
+"""The objects that `derive` returns."""
 
 from __future__ import annotations
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from flavorsum.analysis.comparison import Analysis
-from flavorsum.analysis.predictions import Prediction
-from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.api.checking import verdict_on
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
-from flavorsum.formats.json import stream
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
 from flavorsum.model.relation import Verdict
 from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
-from flavorsum.reports import comparison, comparison_json, comparison_plot, notes, plots, result
+from flavorsum.reports import notes, plots, result
 from flavorsum.reports.display import Display
 from flavorsum.reports.lattice_plot import lattice_plot
-from flavorsum.reports.views import Displayed
+from flavorsum.reports.views import Displayed, Frozen
 from flavorsum.reports.writing import RESULT_FORMATS, write_result
 from flavorsum.solver.interface import Solver
 
@@ -66,12 +62,7 @@ class RuleSet(_Written, model.RuleSet):
         return plots.heat_map(self)
 
 
-class _Frozen:
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A {type(self).__name__} cannot be changed.")
-
-
-class SumRules(Displayed, _Frozen):
+class SumRules(Displayed, Frozen):
     """The rules of a system, as `derive` returns them. An order is computed when first asked for."""
 
     _solver: Solver
@@ -136,75 +127,6 @@ class SumRules(Displayed, _Frozen):
     def _document(self, display: Display) -> Document:
         self._solver.require(self._solver.kinds, None)
         return result.result_document(self._solver, display)
-
-
-class Comparison(Displayed, _Frozen):
-    """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
-
-    _analysis: Analysis
-
-    def __init__(self, analysis: Analysis) -> None:
-        vars(self).update(_analysis=analysis)
-
-    @cached_property
-    def channels(self) -> tuple[Channel, ...]:
-        return tuple(self._analysis.solver.table)
-
-    @property
-    def tests(self) -> tuple[RuleTest, ...]:
-        """One for each rate rule, or each mass rule, of the system."""
-        return tuple(self._analysis.main.tests)
-
-    @property
-    def surviving(self) -> tuple[RuleTest, ...]:
-        """If channels are missing, one for each rule that the measurements test all the same."""
-        return tuple(self._analysis.main.surviving)
-
-    @property
-    def predictions(self) -> tuple[Prediction, ...]:
-        return tuple(self._analysis.main.predictions)
-
-    @property
-    def cp_tests(self) -> tuple[RuleTest, ...]:
-        """The same three for the CP rules. They are empty unless the Hamiltonian has two weak phases."""
-        return tuple(self._analysis.cp.tests) if self._analysis.cp else ()
-
-    @property
-    def cp_surviving(self) -> tuple[RuleTest, ...]:
-        return tuple(self._analysis.cp.surviving) if self._analysis.cp else ()
-
-    @property
-    def cp_predictions(self) -> tuple[Prediction, ...]:
-        return tuple(self._analysis.cp.predictions) if self._analysis.cp else ()
-
-    @property
-    def unmatched_rows(self) -> tuple[str, ...]:
-        """The rows of the data file that fit no channel, each with the reason."""
-        return self._analysis.user.unmatched
-
-    def render(
-        self, format: str = "text", *, width: int = 100, ascii: bool = False, whole: bool = False
-    ) -> str:
-        """As "text", "latex" (a fragment, or a `whole` document), "html" or "json"."""
-        if choice("format", format, DOCUMENT_FORMATS) == "json":
-            return "".join(stream(comparison_json.comparison_data(self._analysis)))
-        display = Display(width=width, ascii=ascii)
-        return write_document(self._document(display), format, whole, width, ascii)
-
-    def save(self, path: PathLike, format: str | None = None) -> None:
-        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True)])
-
-    def plot(self) -> Figure:
-        """Each test with its error, against the expected breaking."""
-        return comparison_plot.tests_plot(self._analysis)
-
-    def _document(self, display: Display) -> Document:
-        return comparison.comparison_document(self._analysis)
-
-
-def data_summary(comparison: Comparison) -> list[str]:
-    """For the command; not part of the public interface."""
-    return comparison._analysis.user.summary
 
 
 def solver_of(result: SumRules) -> Solver:

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from flavorsum.api import calls
-from flavorsum.api.results import RuleSet, data_summary, solver_of
+from flavorsum.api.results import RuleSet, solver_of
 from flavorsum.api.systems import system_of
 from flavorsum.cli.help import example
 from flavorsum.cli.options import (
@@ -179,13 +179,15 @@ def compare(
     output: Output = None,
 ) -> None:
     """Test the rate, CP or mass rules against measurements, and predict what is missing."""
+    from flavorsum.api import comparing
+
     format = _format(format, output, DOCUMENT_FORMATS)
     for text in parameter or ():
         if "=" not in text:
             raise FlavorsumError(f"{quoted(text)} must have the form NAME=VALUE.")
     parameters = {name.strip(): value for name, _, value in (text.partition("=") for text in parameter or ())}
     with progress_bar() as progress:
-        result = calls.compare(
+        result = comparing.compare(
             data=data,
             correlations=correlations,
             parameters=parameters,
@@ -194,7 +196,7 @@ def compare(
             progress=progress,
             **source.keywords(),
         )
-    for line in data_summary(result):
+    for line in comparing.data_summary(result):
         typer.echo(line, err=True)
     if plot:
         plots.save_figure(result.plot(), plot)

@@ -110,12 +110,10 @@ class SurdMatrix:
         """Each row's terms as `pattern % (column, value)`, with one string for all terms that are alike."""
         for rows in self.rows.sorted_blocks():
             block = SurdMatrix(rows, self.weights)
-            scales, scale_codes = np.unique(
-                block._first_signs() * block._common_squares(), return_inverse=True
-            )
-            integers, integer_codes = np.unique(rows.data, return_inverse=True)
+            scales, scale_codes = _coded(block._first_signs() * block._common_squares())
+            integers, integer_codes = _coded(rows.data)
             keys = (rows.by_entry(scale_codes) * len(integers) + integer_codes) * self.width + rows.indices
-            distinct, codes = np.unique(keys, return_inverse=True)
+            distinct, codes = _coded(keys)
             rest, columns = np.divmod(distinct, self.width)
             parts = (
                 columns,
@@ -144,6 +142,16 @@ class SurdMatrix:
             indices, data = np.delete(indices, repeated), np.delete(data, repeated)
             indptr -= np.searchsorted(repeated, indptr)
         return SurdMatrix(IntegerRows(indptr, indices, data, width), weights)
+
+
+def _coded(values: Array) -> tuple[Array, Array]:
+    """The distinct values, and each value's place among them. A narrow range needs no sorting."""
+    low, high = int(values.min()), int(values.max())
+    if values.dtype == object or high - low > 4 * len(values):
+        return np.unique(values, return_inverse=True)
+    offsets = values.astype(np.int64) - low
+    is_present = np.bincount(offsets) > 0
+    return np.flatnonzero(is_present) + low, (is_present.cumsum() - 1)[offsets]
 
 
 @lru_cache(maxsize=1 << 16)

@@ -104,5 +104,5 @@ class IntegerRows:
                 slice(*self.indptr[[start, end]]),
             )
             lines = np.repeat(np.arange(end - start), np.diff(indptr))
-            order = (lines * self.width + self.indices[span]).argsort()
+            order = (lines * self.width + self.indices[span]).argsort(kind="stable")  # quick on sorted runs
             yield IntegerRows(indptr, self.indices[span][order], self.data[span][order], self.width)

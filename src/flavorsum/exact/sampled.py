@@ -20,7 +20,7 @@ from flavorsum.exact.rows import Array
 Sampler = Callable[[Field, int], Array]
 """Draws a number of random elements of a space, as the rows of a matrix."""
 _SPARE, _FIRST_BATCH, _LARGEST_BATCH = 2, 32, 1024
-_MAX_PRIMES = 3000
+MAX_PRIMES = 3000
 
 
 class Space(NamedTuple):
@@ -37,6 +37,15 @@ class Space(NamedTuple):
             return lambda field, size: function(field, sampler(field, size))
 
         return Space(width, composed(self.draw), self.draw_many and composed(self.draw_many))
+
+    def with_free_columns(self, columns: Array) -> Space:
+        """Its rules are those of this space that have no term in these columns."""
+
+        def freed(field: Field, samples: Array) -> Array:
+            samples[:, columns] = field.random(len(samples), len(columns))
+            return samples
+
+        return self.mapped(self.width, freed)
 
     def seen_by(self, rules: Array) -> Space:
         """The values that the rules take on it."""
@@ -61,11 +70,11 @@ class Search:
         """A number that the dimension of the annihilator cannot exceed. It is `known` to be no less."""
         return space.width - self._span(space, next(fields()), space.width - known).rank
 
-    def annihilator(self, space: Space) -> Array:
+    def annihilator(self, space: Space, primes: int = MAX_PRIMES) -> Array:
         """An integer basis of the vectors that annihilate the space, one for each non-pivot column."""
         best: tuple[int, list[int]] = (0, [])
         lift = None
-        for field in islice(fields(), _MAX_PRIMES):
+        for field in islice(fields(), primes):
             echelon = self._span(space, field, space.width)
             profile = (-echelon.rank, sorted(echelon.pivots.tolist()))
             if lift is None or profile < best:

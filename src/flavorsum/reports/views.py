@@ -26,3 +26,8 @@ class Displayed:
 
     def _repr_latex_(self) -> str:
         return write_display_math(self._document(NOTEBOOK))
+
+
+class Frozen:
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed.")

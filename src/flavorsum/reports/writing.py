@@ -25,7 +25,7 @@ def announcement(solver: Solver, format: str, display: Display) -> str | None:
     size = 14 * terms + channels * (200 + 20 * len(solver.system.multiplets))
     seconds = 2e-7 * terms + 4e-5 * channels
     warning = (
-        f"This will write about {size / 1e6:,.0f} MB and take about {seconds:,.0f} s. --order and --show "
+        f"This will write about {size / 1e6:,.0f} MB and take {seconds:,.0f} s or more. --order and --show "
         "make it smaller."
     )
     return warning if size > LARGE_OUTPUT else None

@@ -18,11 +18,10 @@ from flavorsum.reading.files import PathLike
 from flavorsum.reports.display import Display, read_orders
 from flavorsum.reports.survey import SURVEY_FORMATS, survey_document, write_survey
 from flavorsum.reports.views import Displayed
-from flavorsum.survey.checkpoint import Checkpoint
 from flavorsum.survey.enumeration import final_entries, initial_entries, processes
-from flavorsum.survey.rows import Row, failed_rows, solve_group
 from flavorsum.survey.structures import group_by_structure
 
+Row = dict[str, Any]
 MAX_BODIES, MAX_SYSTEMS = 6, 500_000
 
 
@@ -103,6 +102,8 @@ def survey(
     checkpoint: a file or folder in which finished work is kept, and from which it resumes.
     """
     from flavorsum.survey import executors
+    from flavorsum.survey.checkpoint import Checkpoint
+    from flavorsum.survey.rows import failed_rows, solve_group
 
     choice("symmetry", symmetry, SYMMETRIES)
     least, sizes, report = (

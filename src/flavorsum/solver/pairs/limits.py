@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable
 
+from flavorsum.exact.sampled import MAX_PRIMES
 from flavorsum.model.channel import RATE
 from flavorsum.model.pairs import PairedTable
 from flavorsum.model.system import System
-from flavorsum.solver.limits import MAX_DOUBLETS, refusal
+from flavorsum.solver.limits import MAX_DOUBLETS, MAX_SECONDS, refusal
 from flavorsum.su2 import Spins, counting
 from flavorsum.su2.lattice import step_type
 from flavorsum.su2.levels import weight_bound
@@ -27,11 +28,18 @@ def require_table(system: System) -> None:
         raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, remedy)
 
 
-def can_certify(table: PairedTable, limit: int | None) -> bool:
-    """Integrated channels count once, as they are merged before the elimination."""
+def certifying_primes(table: PairedTable, limit: int | None) -> int:
+    """How many eliminations certifying an order may take; 0 if the system is too large for one.
+
+    Integrated channels count once, as they are merged before the elimination.
+    """
     if limit is not None:
-        return len(table) <= limit
-    return len(table.observed(RATE)) <= MAX_CERTIFIED and len(table) <= 10 * MAX_CERTIFIED
+        return MAX_PRIMES if len(table) <= limit else 0
+    pairs = len(table.observed(RATE)) / 2
+    if 2 * pairs > MAX_CERTIFIED or len(table) > 10 * MAX_CERTIFIED:
+        return 0
+    seconds = pairs**3 / 3e10 + 4e-8 * pairs * len(table)
+    return min(MAX_PRIMES, math.ceil(MAX_SECONDS / 2 / seconds))
 
 
 def max_squared(t: Spins) -> int:

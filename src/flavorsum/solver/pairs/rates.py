@@ -10,7 +10,7 @@ from flavorsum.exact import modular
 from flavorsum.exact.linear import primitive, product, simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows, integer_type, largest
-from flavorsum.exact.sampled import Search
+from flavorsum.exact.sampled import Search, Space
 from flavorsum.model.channel import RATE
 from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import RuleSet
@@ -46,8 +46,8 @@ def pair_rates(table: PairedTable, rules: Array) -> Array:
 
 
 class CompleteRates:
-    def __init__(self, table: PairedTable, certify: bool, report: Callable[[int, int, int], None]) -> None:
-        self.table, self.t, self.certify, self.report = table, table.system.spins, certify, report
+    def __init__(self, table: PairedTable, primes: int, report: Callable[[int, int, int], None]) -> None:
+        self.table, self.t, self.primes, self.report = table, table.system.spins, primes, report
         self.observable = Observable(table, RATE)
         self._sets: dict[int, RuleSet] = {}
 
@@ -69,26 +69,35 @@ class CompleteRates:
         rules = pair_rates(table, multipole_rules(self.t, ranks, table.minus_signs))
         chosen = modular.independent(rules)
         rules, origins = primitive(rules[chosen]), [describe(table.system, ranks[i]) for i in chosen]
-        if self.certify:
-            others = self._others(b, rules, units)
+        can_certify = self.primes and (b <= 2 or self.rules(b - 2).certified)
+        others = self._others(b, rules, units) if can_certify else None
+        if others is not None:
             rules, origins = np.concatenate([rules, others]), origins + [NULL_SPACE] * len(others)
-        return rate_set(table, b, IntegerRows.from_dense(rules), tuple(origins), self.certify)
+        return rate_set(table, b, IntegerRows.from_dense(rules), tuple(origins), others is not None)
 
-    def _others(self, b: int, multipoles: Array, units: IntegerRows) -> Array:
-        """The rules that complete the multipoles. They lie among those listed two orders lower."""
+    def _others(self, b: int, multipoles: Array, units: IntegerRows) -> Array | None:
+        """The rules that complete the multipoles, or None if their coefficients are too long to find."""
         first, second = (self.observable.columns.searchsorted(side) for side in self.table.pairs(RATE))
-        sign = self.table.pair_sign(RATE, b)
-        if b <= 2:
-            first, second = first[units.indices], second[units.indices]
-        space = self.observable.space(b).mapped(
+        sign, report = self.table.pair_sign(RATE, b), partial(self.report, b)
+        pairs = self.observable.space(b).mapped(
             len(first), lambda _, x: x.take(first, 1) + sign * x.take(second, 1)
         )
-        lower = self._rows(b - 2) if b > 2 else units
-        space = space.seen_by(lower.dense()) if b > 2 else space
-        search = Search(partial(self.report, b))
-        if search.nullity_bound(space, len(multipoles)) == len(multipoles):
+        lower = self._rows(b - 2) if b > 2 else units  # the rules lie among these
+
+        def seen_by_lower(space: Space) -> Space:
+            if b > 2:
+                return space.seen_by(lower.dense())
+            return space.mapped(len(lower), lambda _, x: x.take(lower.indices, 1))
+
+        if Search(report).nullity_bound(seen_by_lower(pairs), len(multipoles)) == len(multipoles):
             return multipoles[:0]
-        return simplest_basis(primitive(product(search.annihilator(space), lower.dense())), multipoles)
+        rest = pairs.with_free_columns(modular.independent(multipoles.T, len(multipoles)))
+        try:
+            found = Search(report).annihilator(seen_by_lower(rest), self.primes)
+        except ArithmeticError:
+            return None
+        every = np.concatenate([multipoles, primitive(product(found, lower.dense()))])
+        return simplest_basis(every, multipoles)
 
     def _rows(self, b: int) -> IntegerRows:
         matrix = self.rules(b).coefficients

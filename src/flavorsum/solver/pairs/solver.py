@@ -32,8 +32,8 @@ class PairSolver(Solver):
 
     @cached_property
     def _complete(self) -> CompleteRates:
-        certify = limits.can_certify(self.table, self.settings.certify)
-        return CompleteRates(self.table, certify, partial(self.report, RATE))
+        primes = limits.certifying_primes(self.table, self.settings.certify)
+        return CompleteRates(self.table, primes, partial(self.report, RATE))
 
     @cached_property
     def _squared(self) -> SquaredRates:

@@ -1,0 +1,133 @@
+"""The call `compare`, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.analysis.predictions import Prediction
+from flavorsum.analysis.rule_tests import RuleTest
+from flavorsum.api.systems import system_of
+from flavorsum.errors import FlavorsumError, choice
+from flavorsum.formats.document import Document
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
+from flavorsum.formats.json import stream
+from flavorsum.model.channel import Channel
+from flavorsum.model.measurement import UserData
+from flavorsum.model.progress import Progress, silent
+from flavorsum.reading.files import PathLike
+from flavorsum.reading.parameters import read_parameters
+from flavorsum.reading.system import SystemLike
+from flavorsum.reports import comparison, comparison_json, comparison_plot
+from flavorsum.reports.display import Display
+from flavorsum.reports.views import Displayed, Frozen
+from flavorsum.solver.choice import solver_for
+from flavorsum.solver.interface import Settings, Solver
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Comparison(Displayed, Frozen):
+    """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
+
+    _analysis: Analysis
+
+    def __init__(self, analysis: Analysis) -> None:
+        vars(self).update(_analysis=analysis)
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        return tuple(self._analysis.solver.table)
+
+    @property
+    def tests(self) -> tuple[RuleTest, ...]:
+        """One for each rate rule, or each mass rule, of the system."""
+        return tuple(self._analysis.main.tests)
+
+    @property
+    def surviving(self) -> tuple[RuleTest, ...]:
+        """If channels are missing, one for each rule that the measurements test all the same."""
+        return tuple(self._analysis.main.surviving)
+
+    @property
+    def predictions(self) -> tuple[Prediction, ...]:
+        return tuple(self._analysis.main.predictions)
+
+    @property
+    def cp_tests(self) -> tuple[RuleTest, ...]:
+        """The same three for the CP rules. They are empty unless the Hamiltonian has two weak phases."""
+        return tuple(self._analysis.cp.tests) if self._analysis.cp else ()
+
+    @property
+    def cp_surviving(self) -> tuple[RuleTest, ...]:
+        return tuple(self._analysis.cp.surviving) if self._analysis.cp else ()
+
+    @property
+    def cp_predictions(self) -> tuple[Prediction, ...]:
+        return tuple(self._analysis.cp.predictions) if self._analysis.cp else ()
+
+    @property
+    def unmatched_rows(self) -> tuple[str, ...]:
+        """The rows of the data file that fit no channel, each with the reason."""
+        return self._analysis.user.unmatched
+
+    def render(
+        self, format: str = "text", *, width: int = 100, ascii: bool = False, whole: bool = False
+    ) -> str:
+        """As "text", "latex" (a fragment, or a `whole` document), "html" or "json"."""
+        if choice("format", format, DOCUMENT_FORMATS) == "json":
+            return "".join(stream(comparison_json.comparison_data(self._analysis)))
+        display = Display(width=width, ascii=ascii)
+        return write_document(self._document(display), format, whole, width, ascii)
+
+    def save(self, path: PathLike, format: str | None = None) -> None:
+        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True)])
+
+    def plot(self) -> Figure:
+        """Each test with its error, against the expected breaking."""
+        return comparison_plot.tests_plot(self._analysis)
+
+    def _document(self, display: Display) -> Document:
+        return comparison.comparison_document(self._analysis)
+
+
+def data_summary(comparison: Comparison) -> list[str]:
+    """For the command; not part of the public interface."""
+    return comparison._analysis.user.summary
+
+
+def compare(
+    system: SystemLike,
+    *,
+    data: PathLike | None = None,
+    correlations: PathLike | None = None,
+    parameters: Mapping[str, float | str | Sequence[float]] | None = None,
+    epsilon: float | None = None,
+    progress: Progress | None = None,
+    phase_space: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Test the integrated rate rules and CP rules, or the mass rules, against the PDG's measurements.
+
+    data, correlations: files with measurements that override the PDG's, and their correlations.
+    parameters: values for CKM parameters or symbols, such as {"lambda": "0.2250(7)"}.
+    epsilon: the expected size of the breaking.
+    phase_space: divide each rate by its phase space.
+    """
+    solver = solver_for(
+        system_of(system, options, integrated=True, physical_etas=True)[0],
+        Settings(progress=progress or silent),
+    )
+    user = _user_data(data, correlations, solver)
+    return Comparison(Analysis(solver, user, read_parameters(parameters or {}), epsilon, phase_space))
+
+
+def _user_data(data: PathLike | None, correlations: PathLike | None, solver: Solver) -> UserData:
+    from flavorsum.reading.tables.measurements import read_measurements
+
+    if correlations and not data:
+        raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
+    return read_measurements(data, correlations, solver.table) if data else UserData()
