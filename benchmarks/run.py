@@ -78,6 +78,22 @@ def everything(process: str) -> str:
     return f"{len(data['amplitude_rules'])} amplitude and {len(data['rate_rules'])} rate rules"
 
 
+def su3(process: str) -> str:
+    import flavorsum as fs
+
+    data = json.loads(fs.derive(process, symmetry="SU3").render("json"))
+    return f"{len(data['channels']):,} channels, {len(data['orders']['amplitude'])} orders"
+
+
+def slowest_charm(_: None) -> str:
+    import flavorsum as fs
+
+    parents = "D0 Lambda_c+ Omega_c0 Xi_cc++"
+    systems = [row["process"] for row in fs.survey(parents, 2, symmetry="SU3").systems]
+    seconds, process = max((timed("su3", process)[0], process) for process in systems)
+    return f"the slowest of {len(systems)}, {process}, takes {duration(seconds)}"
+
+
 def survey(bodies: str) -> str:
     import flavorsum as fs
 
@@ -101,9 +117,8 @@ def command(arguments: list[str]) -> str:
     return ""
 
 
-JOBS: dict[str, Callable[..., str]] = {
-    job.__name__: job for job in (amplitudes, fill, count, written, rates, everything, survey, peer, command)
-}
+_JOBS = (amplitudes, fill, count, written, rates, everything, su3, slowest_charm, survey, peer, command)
+JOBS: dict[str, Callable[..., str]] = {job.__name__: job for job in _JOBS}
 CASES = [
     Case("amplitudes, 12 doublets", "amplitudes", "12x1/2", 50, "3,000 times FlaSR", True),
     Case("amplitudes, 7 triplets", "amplitudes", "7x1", 50, "110 ms"),
@@ -116,6 +131,9 @@ CASES = [
     Case("rates, 2,508 channels", "rates", "12x1/2 1", 2, "2.5 times the baseline", True),
     Case("rates, 9,438 channels", "rates", "14x1/2 1", 1, "40 s, 2 GB"),
     Case("D0 to four neutral octets", "everything", "D0 -> 4P0", 2, "10 s"),
+    Case("SU(3), all two-body charm decays", "slowest_charm", None, 1, "1 s each"),
+    Case("SU(3), D to three mesons", "su3", "D -> P P P", 2, "5 s"),
+    Case("SU(3), D to four mesons", "su3", "D -> P P P P", 1, "60 s, 2 GB"),
     Case("command: import numpy, sympy", "command", IMPORT, 15),
     Case(
         "command: derive spins", "command", [*COMMAND, "derive", "0 -> 1/2 1/2", "-H", "1"], 15, "1.5 imports"

@@ -1,4 +1,4 @@
-"""Exact SU(2) flavor sum rules for hadron amplitudes and rates, at every order of symmetry breaking."""
+"""Exact flavor sum rules for hadron amplitudes and rates, at every order of symmetry breaking."""
 
 import sys
 from importlib import import_module

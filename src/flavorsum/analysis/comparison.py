@@ -38,7 +38,8 @@ class Findings:
         breaking: Breaking,
     ) -> None:
         self.observables, self.kind, self.matched = observables, observables.kind, observables.matched
-        self._solver, self._uncorrected, self._inputs, self._breaking = solver, uncorrected, inputs, breaking
+        self._solver, self._uncorrected, self._inputs = solver, uncorrected, inputs
+        self.breaking = replace(breaking, all_orders_from=solver.all_orders_from(self.kind))
         self._orders = range(len(solver.counts(self.kind)))
         self._tests: dict[tuple[int, Terms], RuleTest] = {}
         self.missing = [index for index in self.matched.found if index not in self.matched.span.fixed]
@@ -48,17 +49,19 @@ class Findings:
         return {b: self._solver.rules_through(self.kind, b).square_free() for b in self._orders}
 
     def _listed(self, order: int) -> Array:
-        return self._solver.rules(self.kind, order).exact_matrix().square_free().rows.dense()
+        rules = self._solver.rules(self.kind, order)
+        rules = rules if rules.all_orders else rules.broken_by(order + 1)
+        return rules.exact_matrix().square_free().rows.dense()
 
     def _test(self, order: int, rule: Array) -> RuleTest:
         terms = self._through[order].terms_of(rule)
         if not self.matched.span.contains(rule[None])[0]:
             missing = tuple(index for index, _ in terms if index in self.missing)
-            return RuleTest(order, terms, missing, self._breaking.beyond(order))
+            return RuleTest(order, terms, missing, self.breaking.beyond(order))
         if (order, terms) not in self._tests:
-            test = tested(self.observables, self._inputs, self._breaking, order, terms)
+            test = tested(self.observables, self._inputs, self.breaking, order, terms)
             if self._uncorrected:
-                plain = tested(self._uncorrected, self._inputs, self._breaking, order, terms)
+                plain = tested(self._uncorrected, self._inputs, self.breaking, order, terms)
                 test = replace(test, without_phase_space=plain)
             self._tests[order, terms] = test
         return self._tests[order, terms]
@@ -90,7 +93,7 @@ class Findings:
 
     @cached_property
     def predictions(self) -> list[Prediction]:
-        found = predictions(self.observables, self._inputs, self._breaking, self._through)
+        found = predictions(self.observables, self._inputs, self.breaking, self._through)
         return [*found, *self._cross_checks()] if self.kind == CP else found
 
     def _cross_checks(self) -> Iterator[Prediction]:
@@ -100,7 +103,7 @@ class Findings:
                 continue
             others = copy(self.observables)
             others.matched = replace(self.matched, found=self.matched.found | {channel: Missing("left out")})
-            for prediction in predictions(others, self._inputs, self._breaking, self._through):
+            for prediction in predictions(others, self._inputs, self.breaking, self._through):
                 if prediction.weights == ((channel, 1.0),):
                     yield prediction
 
@@ -128,7 +131,7 @@ class Analysis:
     ) -> None:
         _require_comparable(solver.system, phase_space)
         self.solver, self.user, self.phase_space = solver, user, phase_space
-        self.breaking = Breaking.of(solver.system.symmetry, epsilon)
+        self.breaking = Breaking.of(solver.system, epsilon)
         self.inputs = Inputs.correlated(user.correlations)
         chosen = _observables(solver, user, parameters, phase_space)
         plain = _observables(solver, user, parameters, False) if phase_space else [None] * len(chosen)

@@ -29,8 +29,8 @@ def derive(
     progress: called with (stage, steps done, total) during long work.
 
     The options that define a system, here and in `count`, `check` and `compare`:
-    hamiltonian: a spin, a sum such as "0+1", CKM factors, or a `Hamiltonian`.
-    symmetry: "U" (the default), "I" or "V".
+    hamiltonian: a spin, a sum such as "0+1", CKM factors, a process that has it, or a `Hamiltonian`.
+    symmetry: "U" (the default), "I", "V" or "SU3". isospin_breaking: count it too, under SU(3).
     integrated: sum rates over the orderings of identical multiplets.
     exchange: "symmetric", "antisymmetric" or "none".
     without: channels to eliminate. open_only: eliminate those that the masses close.

@@ -34,10 +34,11 @@ def _verdict(text: str, table: ChannelTable, physical: bool) -> Verdict:
     if not verdicts:
         raise FlavorsumError(f"The terms of {quoted(text)} cancel identically, so there is nothing to check.")
     weakest = min(verdicts, key=lambda x: -1 if x.holds_through is None else x.holds_through)
+    unflipped = replace(weakest, flip=(), holds_through_if_flipped=None)  # a sign may mend only one part
     kind, has_factors = relations[0].kind, system.hamiltonian.has_factors
     has_orderings = any(len(system.multiplets[group[0]].states) > 1 for group in system.identical)
     return replace(
-        weakest if len(verdicts) == 1 else Verdict(weakest.holds_through),  # a sign may mend only one part
+        weakest if len(verdicts) == 1 else unflipped,
         kind=kind,
         physical=physical if has_factors and len(system.hamiltonian.components) > 1 else None,
         integrated=system.integrated if has_orderings and not system.exchange and kind != AMPLITUDE else None,

@@ -11,14 +11,17 @@ from flavorsum.formats.document import Document
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
+from flavorsum.model.diagrams import DiagramTable
 from flavorsum.model.relation import Verdict
 from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
 from flavorsum.reports import notes, plots, result
+from flavorsum.reports.diagrams import diagrams_section
 from flavorsum.reports.display import Display
 from flavorsum.reports.lattice_plot import lattice_plot
 from flavorsum.reports.views import Displayed, Frozen
 from flavorsum.reports.writing import RESULT_FORMATS, write_result
+from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 
 if TYPE_CHECKING:
@@ -62,6 +65,13 @@ class RuleSet(_Written, model.RuleSet):
         return plots.heat_map(self)
 
 
+class Diagrams(_Written, DiagramTable):
+    """Amplitudes as sums of quark diagrams: their `names`, how many are `independent`, and `to_sympy`."""
+
+    def _document(self, display: Display) -> Document:
+        return diagrams_section(self, display)
+
+
 class SumRules(Displayed, Frozen):
     """The rules of a system, as `derive` returns them. An order is computed when first asked for."""
 
@@ -101,6 +111,10 @@ class SumRules(Displayed, Frozen):
         rules = self._solver.rules(kind, order)
         assert isinstance(rules, RuleSet)
         return rules
+
+    def diagrams(self, order: int = 0) -> Diagrams:
+        """Under SU(3), the amplitudes in quark diagrams with at most this many marked lines."""
+        return Diagrams(**vars(diagram_table(self._solver.table, model.checked_order(order))))
 
     def counts(self, kind: str = AMPLITUDE) -> list[int]:
         """The number of "amplitude", "rate" or "cp" rules listed at each order that has any."""

@@ -17,6 +17,7 @@ from flavorsum.cli.options import (
     DataOption,
     DisplayOptions,
     Format,
+    IsospinBreaking,
     Output,
     OutputOption,
     Symmetry,
@@ -28,10 +29,11 @@ from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, write_document
 from flavorsum.formats.json import stream
 from flavorsum.model.channel import KINDS
-from flavorsum.model.system import SYMMETRIES
+from flavorsum.model.system import symmetry_named
 from flavorsum.reports import answers, plots
 from flavorsum.reports.display import Display
 from flavorsum.reports.lattice_plot import lattice_plot
+from flavorsum.reports.multiplets import multiplets_answer
 from flavorsum.reports.survey import SURVEY_FORMATS
 from flavorsum.reports.writing import RESULT_FORMATS, announcement, write_result
 from flavorsum.survey.scan import survey as run_survey
@@ -57,7 +59,7 @@ def overview(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Exact SU(2) flavor sum rules for hadron amplitudes and rates. Try: flavorsum derive "D0 -> K- pi+" """
+    """Exact flavor sum rules for hadron amplitudes and rates. Try: flavorsum derive "D0 -> K- pi+" """
 
 
 def _format(format: str | None, output: Path | None, allowed: tuple[str, ...]) -> str:
@@ -257,7 +259,12 @@ def survey(
 
 
 @app.command(**example("multiplets --symmetry I"))
-def multiplets(symmetry: Symmetry = None, format: Format = None, output: Output = None) -> None:
+def multiplets(
+    symmetry: Symmetry = None,
+    format: Format = None,
+    output: Output = None,
+    isospin_breaking: IsospinBreaking = False,
+) -> None:
     """The catalogue's multiplets, with their phases."""
     format = _format(format, output, DOCUMENT_FORMATS)
-    _answer(answers.multiplets_answer(choice("symmetry", symmetry or "U", SYMMETRIES)), format, output)
+    _answer(multiplets_answer(symmetry_named(symmetry or "U", isospin_breaking)), format, output)

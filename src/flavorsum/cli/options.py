@@ -16,7 +16,10 @@ SystemOption, ChannelOption, DataOption, DisplayOption, OutputOption = (
     for title in ("The system", "Its channels", "The data", "What is shown", OUTPUT)
 )
 Symmetry = Annotated[
-    str | None, SystemOption(metavar="U|I|V", help="U-spin (the default), isospin or V-spin.")
+    str | None, SystemOption(metavar="U|I|V|SU3", help="U-spin (the default), isospin, V-spin or SU(3).")
+]
+IsospinBreaking = Annotated[
+    bool, SystemOption("--isospin-breaking", help="Under SU(3), count u-d breaking in the order too.")
 ]
 Format = Annotated[
     str | None,
@@ -35,7 +38,12 @@ class SystemOptions:
     ]
     hamiltonian: Annotated[
         str | None,
-        SystemOption("--hamiltonian", "-H", metavar="SPIN", help="1, a direct sum 0+1, or factors a,b,c."),
+        SystemOption(
+            "--hamiltonian",
+            "-H",
+            metavar="SPIN",
+            help="1, a direct sum 0+1, factors a,b,c, or a process that has it.",
+        ),
     ] = None
     symmetry: Symmetry = None
     integrated: Annotated[
@@ -58,6 +66,7 @@ class SystemOptions:
     ckm_elements: Annotated[
         bool, SystemOption("--ckm-elements", help="CKM elements in place of Wolfenstein parameters.")
     ] = False
+    isospin_breaking: IsospinBreaking = False
 
     def keywords(self) -> dict[str, Any]:
         """For the calls of the library."""
@@ -72,7 +81,8 @@ class DisplayOptions:
         str | None, DisplayOption(metavar="1|0:2", help="Only these orders of the breaking.")
     ] = None
     show: Annotated[
-        str | None, DisplayOption(metavar="SECTIONS", help="Some of system,table,amplitudes,rates,cp.")
+        str | None,
+        DisplayOption(metavar="SECTIONS", help="Some of system,table,amplitudes,rates,cp,diagrams."),
     ] = None
     paired: Annotated[bool, DisplayOption("--paired", help="Write rules in a, s and Delta, Sigma.")] = False
     amplitude_symbol: Annotated[

@@ -1,5 +1,6 @@
 """Linear algebra over the integers. A matrix is a 2-D integer array whose rows are the vectors."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from flavorsum.exact.modular import independent
 from flavorsum.exact.rows import Array, compact, largest
 
 MAX_REDUCED_ROWS, MAX_REDUCTION = 100, 50_000_000  # lattice reduction slows steeply with rows and digits
+MAX_SHUFFLES, SHUFFLED_ENTRIES = 16, 100_000
 
 
 def _to_flint(matrix: Array) -> Any:
@@ -62,13 +64,51 @@ def eliminate(matrix: Array, columns: Array) -> Array:
 
 def simplest_basis(basis: Array, given: Array | None = None) -> Array:
     """Rows with few and small entries that span `basis`, or extend the rows `given` to span it."""
-    candidates = basis
-    effort = basis.size * len(basis) * largest(basis).bit_length() ** 2
-    if 1 < len(basis) <= MAX_REDUCED_ROWS and effort <= MAX_REDUCTION:
+    if _is_reducible(basis):
         candidates = np.concatenate([basis, echelon(basis), _short_vectors(basis)])
     elif given is None:
         return by_simplicity(basis)
+    else:
+        candidates = basis
     return extension(basis[:0] if given is None else given, by_simplicity(candidates), len(basis))
+
+
+def _is_reducible(basis: Array) -> bool:
+    effort = basis.size * len(basis) * largest(basis).bit_length() ** 2
+    return 1 < len(basis) <= MAX_REDUCED_ROWS and effort <= MAX_REDUCTION
+
+
+def short_rows(basis: Array) -> Array:
+    """A basis of the span of an echelon form, with the rows that have few and small entries first."""
+    found = []
+    for rows, columns in _blocks(basis):
+        candidates = _sparse_forms(basis[np.ix_(rows, columns)])
+        found.append(np.zeros((len(candidates), basis.shape[1]), candidates.dtype))
+        found[-1][:, columns] = candidates
+    return by_simplicity(np.concatenate(found))
+
+
+def _blocks(matrix: Array) -> Iterator[tuple[Array, Array]]:
+    """The rows and columns of each part that shares no column with the rest."""
+    filled, block_of = matrix != 0, np.arange(matrix.shape[1])
+    for row in filled:
+        block_of[np.isin(block_of, block_of[row])] = block_of[row].min()
+    row_blocks = block_of[filled.argmax(axis=1)]
+    for block in np.unique(row_blocks):
+        yield np.flatnonzero(row_blocks == block), np.flatnonzero(block_of == block)
+
+
+def _sparse_forms(basis: Array) -> Array:
+    """A row with few entries is in the echelon form for many orders of the columns, so some are tried."""
+    tries = min(MAX_SHUFFLES, 2 * (len(basis) - 1), SHUFFLED_ENTRIES // basis.size)
+    shuffles = map(np.random.default_rng(0).permutation, [basis.shape[1]] * tries)
+    forms = [basis, *(echelon(basis[:, order])[:, order.argsort()] for order in shuffles)]
+    forms += [_short_vectors(basis)] if _is_reducible(basis) else []
+    return _simplest_spanning(np.concatenate(forms), len(basis)) if forms[1:] else basis
+
+
+def _simplest_spanning(rows: Array, rank: int) -> Array:
+    return extension(rows[:0], by_simplicity(rows), rank)
 
 
 def extension(given: Array, candidates: Array, rank: int = 0) -> Array:

@@ -59,6 +59,10 @@ class SurdMatrix:
         common = math.gcd(*(c * c * w for c, w in zip(entries, weights, strict=True)))
         return tuple((j, _entry(c, w, common)) for j, c, w in zip(columns, entries, weights, strict=True))
 
+    def taken(self, places: Array) -> SurdMatrix:
+        """These of its rows."""
+        return SurdMatrix(IntegerRows.from_dense(self.rows.dense()[places]), self.weights)
+
     def square_free(self) -> SurdMatrix:
         """The same matrix with positive, square-free weights."""
         roots = [Surd.sqrt(w) for w in self.weights.tolist()]

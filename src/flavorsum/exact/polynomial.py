@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpz_poly
 
@@ -32,13 +32,27 @@ def primitive_row(row: PolynomialRow) -> PolynomialRow:
     return {column: entry // common for column, entry in row.items()}
 
 
-def eliminate_columns(rows: list[PolynomialRow], columns: Iterable[int]) -> list[PolynomialRow]:
-    """A basis of the combinations of independent rows that vanish in the given columns."""
+class Combination(NamedTuple):
+    """`sources` are the rows that went into it, and `rank` is the highest of theirs."""
+
+    row: PolynomialRow
+    sources: frozenset[int]
+    rank: int
+
+
+def eliminate_columns(
+    rows: list[PolynomialRow], columns: Iterable[int], ranks: list[int]
+) -> list[Combination]:
+    """A basis of the combinations of independent rows that vanish in the given columns.
+
+    No row is added to one of a lower rank.
+    """
+    basis = [Combination(row, frozenset([i]), ranks[i]) for i, row in enumerate(rows)]
     for column in columns:
-        holding = sorted((row for row in rows if column in row), key=len)
-        rows = [row for row in rows if column not in row]
-        for row in holding[1:]:
-            pivot = holding[0]
+        holding = sorted((x for x in basis if column in x.row), key=lambda x: (x.rank, len(x.row)))
+        basis = [x for x in basis if column not in x.row]
+        for row, sources, rank in holding[1:]:
+            pivot = holding[0].row
             combined = {j: row.get(j, 0) * pivot[column] - pivot.get(j, 0) * row[column] for j in row | pivot}
-            rows.append(primitive_row(combined))
-    return rows
+            basis.append(Combination(primitive_row(combined), sources | holding[0].sources, rank))
+    return basis

@@ -113,12 +113,19 @@ class Table:
 
 @dataclass(frozen=True)
 class Equation:
-    """Terms, each with whether it is subtracted, equal to `right`. Lines break only between terms."""
+    """Terms, each with whether it is subtracted, equal to `right`. Lines break only between terms.
+
+    In a `definition` the two sides are exchanged.
+    """
 
     terms: tuple[tuple[bool, Math], ...]
     right: Math
+    definition: bool = False
 
     def pieces(self) -> list[Math]:
+        if self.definition:
+            head, *rest = signed(self.terms)
+            return [row(self.right, Operator("="), head), *rest]
         *first, last = signed(self.terms)
         return [*first, row(last, Operator("="), self.right)]
 

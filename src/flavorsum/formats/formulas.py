@@ -66,6 +66,8 @@ def _character(text: str) -> Math:
 
 
 def symbol(name: str) -> Math:
+    if len(name) > 1 and name.endswith("′"):
+        return Script(symbol(name[:-1]), above=Operator("′", True))
     base, _, below = name.partition("_")
     if base and below:
         return Script(letter(base), Number(below) if below.isdigit() else letter(below))
@@ -97,8 +99,9 @@ def power(base: Math, exponent: int) -> Math:
     return base if exponent == 1 else Script(base, above=Number(str(exponent)))
 
 
-def remainder(order: int) -> Math:
-    return row(Variable("O"), Fence(power(Variable("ε"), order + 1)))
+def remainder(order: int | None) -> Math:
+    """None stands for all orders."""
+    return Number("0") if order is None else row(Variable("O"), Fence(power(Variable("ε"), order + 1)))
 
 
 def _product(top: list[Math], bottom: list[Math]) -> Math:
@@ -176,3 +179,7 @@ def expression(value: Surd | Expression) -> Math:
 
 def total(terms: Iterable[Signed]) -> Math:
     return row(*signed(terms))
+
+
+def bracketed(terms: Iterable[Signed]) -> Math:
+    return Fence(total(terms))

@@ -8,6 +8,8 @@ from typing import Any
 
 from flavorsum.hadrons.particles import Flavor, Particle, data_file, particles
 from flavorsum.model.multiplet import Multiplet
+from flavorsum.model.shapes import SHAPES, conjugate_shape, tensor_of
+from flavorsum.model.system import SU3
 
 DOUBLETS = {"U": ("d", "s"), "I": ("u", "d"), "V": ("u", "s")}
 ETA_BASIS, ETA_PHYSICAL = ("eta8", "eta1"), ("eta", "eta'")
@@ -20,6 +22,7 @@ class Entry:
     name: str
     members: tuple[tuple[str, ...], ...]
     states: tuple[tuple[str, str], ...] = ()
+    shape: str | None = None
 
     @cached_property
     def particles(self) -> tuple[Particle, ...]:
@@ -30,7 +33,8 @@ class Entry:
 
     @cached_property
     def multiplet(self) -> Multiplet:
-        return Multiplet(self.name, self.members, dict(self.states), {p.name: p.id for p in self.particles})
+        ids = {particle.name: particle.id for particle in self.particles}
+        return Multiplet(self.name, self.members, dict(self.states), ids, self.shape)
 
     @property
     def is_weak(self) -> bool:
@@ -50,11 +54,26 @@ def _anti(name: str) -> str:
     return particles()[name].antiparticle if name in particles() else name
 
 
+def _shaped_entries(row: dict[str, Any]) -> list[Entry]:
+    """A multiplet of SU(3) and, if that is another, its conjugate. The opposite weights fix its order."""
+    entry = replace(_entry(row.get("name"), row["members"], {}), shape=row["shape"])
+    if _anti(row["members"][0]) in row["members"]:
+        return [entry]
+    shape, unplaced, members = conjugate_shape(row["shape"]), list(entry.multiplet.states), []
+    for content in SHAPES[shape]:
+        partner = next(state for state in unplaced if state.twice_m == -tensor_of(content)[0].weight)
+        unplaced.remove(partner)
+        members.append(_anti(partner.name))
+    return [entry, Entry(row.get("conjugate", f"[{_anti(row['members'][0])}]"), (tuple(members),), (), shape)]
+
+
 @cache
 def entries(symmetry: str) -> tuple[Entry, ...]:
     """Every multiplet. Where η8 is mixed, its octet comes first and then the nonet with η and η′."""
     data, found = data_file("multiplets")[symmetry], []
-    for row in data["pure"] + data.get("mixed", []):
+    for row in data.get("shaped", []):
+        found += _shaped_entries(row)
+    for row in data.get("pure", []) + data.get("mixed", []):
         states = row.get("states", {})
         found.append(entry := _entry(row.get("name"), row["members"], states))
         mirrored = [[_anti(name) for name in reversed(irrep)] for irrep in entry.members]
@@ -75,11 +94,14 @@ def entry_of(particle: Particle, symmetry: str) -> Entry:
 
 def with_physical_etas(entry: Entry, symmetry: str) -> Entry:
     """The nonet in place of an octet that holds η8."""
-    return entry_of(particles()["eta"], symmetry) if entry.states and entry.has(("eta8",)) else entry
+    is_octet = len(entry.particles) > 1 and entry.has(("eta8",))
+    return entry_of(particles()["eta"], symmetry) if is_octet else entry
 
 
 def invariants(flavor: Flavor, symmetry: str) -> tuple[int, ...]:
-    """What all members of a multiplet share: the flavor, with the doublet's two quarks as one."""
+    """What all members of a multiplet share: the flavor, with the quarks that are related as one."""
+    if symmetry == SU3:
+        return flavor._replace(u=flavor.u + flavor.d + flavor.s, d=0, s=0)
     upper, lower = DOUBLETS[symmetry]
     return flavor._replace(**{upper: getattr(flavor, upper) + getattr(flavor, lower), lower: 0})
 

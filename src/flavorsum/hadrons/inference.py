@@ -20,7 +20,7 @@ from flavorsum.hadrons.operators import (
 from flavorsum.hadrons.particles import Flavor, Particle
 from flavorsum.model.hamiltonian import Hamiltonian, Term
 from flavorsum.model.spin import half
-from flavorsum.model.system import SYMMETRIES, System
+from flavorsum.model.system import SU3, SYMMETRIES, System
 
 Side = tuple[Entry, ...]
 
@@ -80,7 +80,7 @@ class Process:
         choice("form of CKM factors", ckm, CKM_FORMS)
         if given is None:
             given = self._inferred(cp, ckm, dominant)
-        elif given.has_factors:
+        elif given.has_factors or self.symmetry == SU3:
             given = given.keeping(dominant)
         else:
             given = self._built_in_terms(given.spins, ckm, dominant) or self._unknown_terms(
@@ -113,10 +113,10 @@ class Process:
     def _inferred(self, cp: bool, ckm: str, dominant: str | None) -> Hamiltonian:
         is_radiative = self.symmetry != "U" and self.has_photon()
         if is_radiative and dominant != "penguin":
+            own = ", or a Hamiltonian that includes the current with -H" * (self.symmetry != SU3)
             raise FlavorsumError(
                 f"In {self}, a photon or lepton pair couples to electric charge, which is no singlet of "
-                f"{SYMMETRIES[self.symmetry]}. Use U-spin, --dominant penguin for a rare b decay, or a "
-                "Hamiltonian that includes the current with -H."
+                f"{SYMMETRIES[self.symmetry]}. Use U-spin, or --dominant penguin for a rare b decay{own}."
             )
         candidates = self.candidates()
         if not candidates:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.catalogue import DOUBLETS, twice_m
 from flavorsum.hadrons.particles import Flavor, data_file
 from flavorsum.model.expression import Expression, parse
-from flavorsum.model.hamiltonian import Hamiltonian, Term
+from flavorsum.model.hamiltonian import Hamiltonian, QuarkTerm, Term
+from flavorsum.model.shapes import structure_of
+from flavorsum.model.system import SU3
 
 CKM_FORMS = ("wolfenstein", "elements")
 ELECTROWEAK_PENGUINS = "Electroweak penguins are neglected."
@@ -85,16 +88,37 @@ def dominated(operator: Operator, dominant: str) -> Operator:
     return operator
 
 
+class _Row(NamedTuple):
+    """A term with its factors still as text. It has `quarks` under SU(3)."""
+
+    phase: int
+    minor: bool
+    ckm: list[str]
+    quarks: list[str] | None = None
+
+    def term(self, conjugated: bool, form: str) -> Term:
+        shown, elements = (
+            tuple(_factor(text, conjugated, x) for text in self.ckm) for x in (form, "elements")
+        )
+        unexpanded = None if shown == elements else elements
+        if self.quarks:
+            quarks = [text.swapcase() if conjugated else text for text in self.quarks]
+            return QuarkTerm.of(quarks, shown, self.phase, unexpanded)
+        return Term(len(shown) - 1, shown, self.phase, unexpanded)
+
+
 @cache
 def hamiltonian(operator: Operator, change: Flavor, symmetry: str, cp: bool, ckm: str) -> Hamiltonian:
     """The operator's Hamiltonian. Isospin and V-spin keep only the component that makes `change`."""
-    rows = _u_spin_terms(operator) if symmetry == "U" else _single_component_terms(operator, change, symmetry)
-    terms = []
-    for phase, minor, texts in rows:
-        if cp or not minor:
-            elements = tuple(_factor(text, operator.conjugated, "elements") for text in texts)
-            shown = tuple(_factor(text, operator.conjugated, ckm) for text in texts)
-            terms.append(Term(len(texts) - 1, shown, phase, None if shown == elements else elements))
+    if symmetry == SU3:
+        rows = _quark_terms(operator)
+    else:
+        rows = (
+            _u_spin_terms(operator)
+            if symmetry == "U"
+            else _single_component_terms(operator, change, symmetry)
+        )
+    terms = [row.term(operator.conjugated, ckm) for row in rows if cp or not row.minor]
     sentences = [f"{operator.name}.", operator.data.get("assumes")]
     if len(terms) < len(rows):
         sentences.append(operator.data["neglects"])
@@ -105,7 +129,7 @@ def hamiltonian(operator: Operator, change: Flavor, symmetry: str, cp: bool, ckm
     return Hamiltonian(terms, " ".join(filter(None, sentences)))
 
 
-def _u_spin_terms(operator: Operator) -> list[tuple[int, bool, list[str]]]:
+def _u_spin_terms(operator: Operator) -> list[_Row]:
     rows = []
     for phase, row in enumerate(operator.data["U"]):
         texts = row["ckm"]
@@ -113,20 +137,28 @@ def _u_spin_terms(operator: Operator) -> list[tuple[int, bool, list[str]]]:
             texts = [
                 f"{(-1) ** (i + (len(texts) - 1) // 2)}*({text})" for i, text in enumerate(reversed(texts))
             ]
-        rows.append((phase, row.get("minor", False), texts))
+        rows.append(_Row(phase, row.get("minor", False), texts))
     return rows
 
 
-def _single_component_terms(
-    operator: Operator, change: Flavor, symmetry: str
-) -> list[tuple[int, bool, list[str]]]:
+def _quark_terms(operator: Operator) -> list[_Row]:
+    if listed := operator.data.get(SU3):
+        return [_Row(int("minor" in row), "minor" in row, row["ckm"], row["quarks"]) for row in listed]
+    groups = groupby(operator.transitions, lambda t: (t.minor, structure_of(t.quarks)))
+    return [
+        _Row(phase, alike[0].minor, [t.ckm for t in alike], [t.quarks for t in alike])
+        for phase, alike in enumerate(list(group) for _, group in groups)
+    ]
+
+
+def _single_component_terms(operator: Operator, change: Flavor, symmetry: str) -> list[_Row]:
     m, rows = twice_m(change, symmetry), []
     for phase, transition in enumerate(t for t in operator.transitions if t.change == change):
         doublets = sum(quark in DOUBLETS[symmetry] for quark in transition.quarks.lower())
         for spin in range(doublets, abs(m) - 1, -2):
             texts = [transition.ckm if k == m else "0" for k in range(spin, -spin - 1, -2)]
-            rows.append((phase, transition.minor, texts))
-    return sorted(rows, key=lambda row: (row[1], -len(row[2])))
+            rows.append(_Row(phase, transition.minor, texts))
+    return sorted(rows, key=lambda row: (row.minor, -len(row.ckm)))
 
 
 @cache

@@ -15,7 +15,7 @@ from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
 from flavorsum.model.expression import Expression
 from flavorsum.model.system import System
-from flavorsum.su2.levels import strides
+from flavorsum.su2.levels import choices, strides
 
 AMPLITUDE, RATE, CP = KINDS = ("amplitude", "rate", "cp")
 
@@ -24,8 +24,9 @@ AMPLITUDE, RATE, CP = KINDS = ("amplitude", "rate", "cp")
 class Channel:
     """One row of the amplitude table.
 
-    `initial` and `final` hold names, or m values in a system of spins. The fields from `conjugate`
-    on exist only where channels come in pairs; both members share `coordinate`, `mu` and `cg`.
+    `initial` and `final` hold names, or m values in a system of spins. Under SU(3) each m is I₃.
+    The fields from `conjugate` on exist only where channels come in pairs; both members share
+    `coordinate`, `mu` and `cg`.
     """
 
     index: int
@@ -62,6 +63,11 @@ def signed_m(system: System) -> list[Array]:
     return [
         s * np.array([x.twice_m for x in m.states]) for s, m in zip(signs, system.multiplets, strict=True)
     ]
+
+
+def ordered_states(system: System) -> Array:
+    """Every choice of states that the Hamiltonian feeds, in lexicographic order."""
+    return choices(signed_m(system), system.hamiltonian.components)
 
 
 def last_states(system: System) -> tuple[int, ...]:
@@ -152,7 +158,7 @@ class ChannelTable:
         system, count, index = self.system, len(self.system.initial), int(index)
         picks = list(zip(system.multiplets, self.states[index].tolist(), strict=True))
         names = tuple(multiplet.states[i].name for multiplet, i in picks)
-        m = tuple(Fraction(multiplet.states[i].twice_m, 2) for multiplet, i in picks)
+        m = tuple(system.m_of(multiplet.states[i].twice_m) for multiplet, i in picks)
         ids = tuple(multiplet.ids[i] for multiplet, i in picks if multiplet.ids)
         twice_m = int(self.twice_m[index])
         return Channel(
@@ -160,7 +166,7 @@ class ChannelTable:
             names[:count],
             names[count:],
             m[:count],
-            Fraction(twice_m, 2),
+            system.m_of(twice_m),
             m[count:],
             system.hamiltonian.factor(twice_m),
             (ids[:count], ids[count:]) if len(ids) == len(names) else None,

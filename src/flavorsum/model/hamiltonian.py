@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.model.expression import Expression, as_expression
 from flavorsum.model.multiplet import nested_lists
+from flavorsum.model.shapes import structure_of, tensor_of
 from flavorsum.model.spin import Spin, half, twice_spins
+from flavorsum.su3.tensors import SINGLET, Tensor
 
 DOMINANT = ("tree", "penguin")
+Factors = tuple[Expression, ...]
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,9 @@ class Term:
     """
 
     twice_spin: int
-    factors: tuple[Expression, ...] | None
+    factors: Factors | None
     phase: int
-    elements: tuple[Expression, ...] | None = None
+    elements: Factors | None = None
 
     def __post_init__(self) -> None:
         if any(row is not None and len(row) != self.twice_spin + 1 for row in (self.factors, self.elements)):
@@ -46,7 +49,55 @@ class Term:
 
     def factor(self, twice_m: int, *, unexpanded: bool = False) -> Expression:
         factors = self.unexpanded if unexpanded else self.factors
-        return 1 if not factors else factors[(self.twice_spin - twice_m) // 2]
+        return 1 if not factors else factors[self._place(twice_m)]
+
+    def _place(self, twice_m: int) -> int:
+        return (self.twice_spin - twice_m) // 2
+
+    def tensor(self, twice_m: int) -> Tensor:
+        """Under SU(3), where a plain term can only be a singlet."""
+        return SINGLET
+
+    @property
+    def structure(self) -> Hashable:
+        """Terms of one structure have the same values for their quark diagrams."""
+        return self.phase
+
+
+@dataclass(frozen=True)
+class QuarkTerm(Term):
+    """A term under SU(3). Each component creates `quarks` such as "CsuD", and has one of the factors.
+
+    Its weight takes the place of m, and its number of light indices that of twice the spin.
+    """
+
+    quarks: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(quarks: Sequence[str], factors: Factors, phase: int, elements: Factors | None) -> QuarkTerm:
+        return QuarkTerm(tensor_of(quarks[0])[0].indices, factors, phase, elements, tuple(quarks))
+
+    def __post_init__(self) -> None:
+        sizes = {len(set(self.components)), *(len(row) for row in (self.factors, self.elements) if row)}
+        kinds = {tuple(map(len, tensor_of(text)[0][1:])) for text in self.quarks}
+        if sizes != {len(self.quarks)} or len(kinds) != 1:
+            raise FlavorsumError(
+                f"{quoted(self.quarks)} must be alike, differ in flavor and have a factor each."
+            )
+
+    @cached_property
+    def components(self) -> tuple[int, ...]:
+        return tuple(tensor_of(text)[0].weight for text in self.quarks)
+
+    def _place(self, twice_m: int) -> int:
+        return self.components.index(twice_m)
+
+    def tensor(self, twice_m: int) -> Tensor:
+        return tensor_of(self.quarks[self._place(twice_m)])
+
+    @property
+    def structure(self) -> str:
+        return structure_of(self.quarks[0])
 
 
 @dataclass(frozen=True, init=False)

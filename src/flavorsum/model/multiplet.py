@@ -9,21 +9,27 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.exact.surd import ONE, ZERO, Surd, sum_is
 from flavorsum.model.expression import Expression, parse
 from flavorsum.model.linear_terms import LinearTerm, linear_terms
+from flavorsum.model.shapes import ANGLE, MIXED_NONET, MIXED_PLACES, SHAPES, tensor_of
 from flavorsum.model.spin import MAX_SPIN, Spin, half, twice_spins
+from flavorsum.su3.tensors import SINGLET, Tensor
 
 MAX_NAME_LENGTH, MAX_IRREPS = 100, 16
 
 
 class State(NamedTuple):
-    """A member of a multiplet: its doubled m, and its coefficient in each irrep at zero angle."""
+    """A member of a multiplet: its doubled m, and its coefficient in each irrep at zero angle.
+
+    Under SU(3) it has a `tensor` in place of parts, and the tensor's weight in place of m.
+    """
 
     name: str
     twice_m: int
     parts: tuple[Surd, ...]
+    tensor: Tensor = SINGLET
 
 
 class Rotation(NamedTuple):
@@ -64,6 +70,7 @@ class Multiplet:
 
     `members` is one such list, or several for a direct sum. `mixed` defines states as combinations
     of members or of earlier states, which they replace. `ids` holds Monte Carlo ids by name.
+    With a `shape` such as "octet" it is a multiplet of SU(3), named by falling hypercharge and then I₃.
 
     >>> Multiplet("P+", ["K+", "pi+"]).spins
     (1,)
@@ -73,6 +80,7 @@ class Multiplet:
     irreps: tuple[tuple[str, ...], ...]
     mixed: tuple[tuple[str, str], ...]
     ids: tuple[int, ...] | None
+    shape: str | None
     states: tuple[State, ...] = field(compare=False, repr=False)
     rotation: Rotation | None = field(compare=False, repr=False)
 
@@ -82,6 +90,7 @@ class Multiplet:
         members: Sequence[str] | Sequence[Sequence[str]],
         mixed: Mapping[str, str] | None = None,
         ids: Mapping[str, int] | None = None,
+        shape: str | None = None,
     ) -> None:
         what = f"The multiplet {quoted(name)}"
         irreps = tuple(tuple(map(checked_name, irrep)) for irrep in nested_lists(what, members))
@@ -90,15 +99,20 @@ class Multiplet:
         if len(set(names)) < len(names):
             repeated = next(member for member in names if names.count(member) > 1)
             raise FlavorsumError(f"{what} names {quoted(repeated)} twice. Give each state its own name.")
-        try:
-            states, rotation = _states(irreps, definitions)
-        except FlavorsumError as error:
-            raise FlavorsumError(f"{what} has a bad mixed state: {str(error).rstrip('.')}.") from None
+        if shape is not None:
+            states, rotation = _shaped_states(
+                what, names, shape, is_plain=len(irreps) == 1 and not definitions
+            )
+        else:
+            try:
+                states, rotation = _states(irreps, definitions)
+            except FlavorsumError as error:
+                raise FlavorsumError(f"{what} has a bad mixed state: {str(error).rstrip('.')}.") from None
         if ids is not None and not all(isinstance(ids.get(state.name), int) for state in states):
             raise FlavorsumError(f"{what} needs an integer id for each of its states.")
         numbers = None if ids is None else tuple(ids[state.name] for state in states)
         vars(self).update(name=name and checked_name(name), irreps=irreps, mixed=definitions, ids=numbers)
-        vars(self).update(states=states, rotation=rotation)
+        vars(self).update(states=states, rotation=rotation, shape=shape)
 
     @staticmethod
     def of_spin(spin: Spin) -> Multiplet:
@@ -107,7 +121,9 @@ class Multiplet:
 
     @property
     def spins(self) -> tuple[int, ...]:
-        """Twice the spin of each irrep."""
+        """Twice the spin of each irrep, which is its number of indices. So under SU(3) it is that number."""
+        if self.shape:
+            return (self.states[0].tensor[0].indices,)
         return tuple(len(irrep) - 1 for irrep in self.irreps)
 
     @property
@@ -116,7 +132,7 @@ class Multiplet:
 
     @property
     def is_pure(self) -> bool:
-        return len(self.irreps) == 1 and not self.mixed
+        return len(self.irreps) == 1 and not self.mixed and not self.shape
 
 
 @lru_cache(maxsize=256)
@@ -125,6 +141,21 @@ def _unnamed(spins: tuple[int, ...]) -> Multiplet:
     return Multiplet(
         "", [[half(m) + tag for m in range(t, -t - 1, -2)] for t, tag in zip(spins, tags, strict=True)]
     )
+
+
+def _shaped_states(
+    what: str, names: list[str], shape: str, is_plain: bool
+) -> tuple[tuple[State, ...], Rotation | None]:
+    contents = SHAPES[choice("shape", shape, SHAPES)]
+    if not is_plain or len(names) != len(contents):
+        order = ", ".join(content.split()[0].lstrip("-2") or "the singlet" for content in contents)
+        raise FlavorsumError(
+            f"{what} has the shape {shape}, so it needs one list of {len(contents)} names and no mixed "
+            f"states. Their order is {order}, where a capital is an antiquark."
+        )
+    tensors = zip(names, map(tensor_of, contents), strict=True)
+    states = tuple(State(name, tensor[0].weight, (), tensor) for name, tensor in tensors)
+    return states, Rotation(*MIXED_PLACES, ANGLE) if shape == MIXED_NONET else None
 
 
 def _states(

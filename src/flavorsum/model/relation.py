@@ -17,7 +17,8 @@ class Relation:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`holds_through` is the last order at which a relation holds, or None if it never does.
+    """`holds_through` is the last order at which a relation holds, or None if it never does. Under SU(3)
+    it may hold to `all_orders`, and that number is then an order past which nothing changes.
 
     If reversing the phases of the particles in `flip` makes an amplitude relation hold further,
     `holds_through_if_flipped` says how far.
@@ -33,3 +34,4 @@ class Verdict:
     physical: bool | None = field(default=None, compare=False)
     integrated: bool | None = field(default=None, compare=False)
     alternatives: tuple[Verdict, ...] = field(default=(), compare=False)
+    all_orders: bool = False

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from numbers import Integral
 from typing import Any, ClassVar, overload
 
+import numpy as np
+
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.exact.matrix import SurdMatrix
+from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
@@ -35,6 +38,9 @@ class AngleMatrix:
     def row(self, index: int) -> Terms:
         return self.rows[index]
 
+    def taken(self, places: Array) -> AngleMatrix:
+        return AngleMatrix(tuple(self.rows[place] for place in places), self.width)
+
     def spelt(self, pattern: str) -> Iterator[list[str]]:
         text = cache(str)
         return ([pattern % (index, text(value)) for index, value in terms] for terms in self.rows)
@@ -47,7 +53,7 @@ class AngleMatrix:
 class Rule:
     """Σ coefficient · observable = O(ε^(order+1)), among CKM-free amplitudes or rates.
 
-    `terms` pairs the index of a channel with its exact coefficient.
+    `terms` pairs the index of a channel with its exact coefficient. Under SU(3) it may hold to `all_orders`.
     """
 
     kind: str
@@ -56,6 +62,7 @@ class Rule:
     origin: str
     table: ChannelTable = field(compare=False, repr=False)
     position: int = field(compare=False, repr=False)
+    all_orders: bool = False
 
     def __post_init__(self) -> None:
         if not self.terms:
@@ -64,7 +71,10 @@ class Rule:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RuleSet:
-    """The independent rules listed at one order. `certified` says that provably none is missing."""
+    """The independent rules listed at one order. `certified` says that provably none is missing.
+
+    Under SU(3), `highest` is the last order through which each rule holds, or None for all orders.
+    """
 
     kind: str
     order: int
@@ -72,6 +82,7 @@ class RuleSet:
     coefficients: SurdMatrix | AngleMatrix
     origins: tuple[str, ...] | str
     certified: bool
+    highest: tuple[int | None, ...] = ()
 
     rule_type: ClassVar[type[Rule]] = Rule
 
@@ -90,10 +101,32 @@ class RuleSet:
             return tuple(self[i] for i in range(len(self))[index])
         position = range(len(self))[index]
         terms = self.matrix("channels").row(position)
-        return self.rule_type(self.kind, self.order, terms, self.origin(position), self.table, position)
+        origin, lasts = self.origin(position), self.holds_through(position) is None
+        return self.rule_type(self.kind, self.order, terms, origin, self.table, position, lasts)
 
     def __repr__(self) -> str:
         return f"<RuleSet: {len(self)} {self.kind} rules of {self.table.system} at order {self.order}>"
+
+    @property
+    def all_orders(self) -> bool:
+        """Whether it has rules, and they all hold to all orders."""
+        return set(self.highest) == {None}
+
+    def holds_through(self, position: int) -> int | None:
+        """The order to which a rule is known to hold; None for all orders."""
+        return self.highest[position] if self.highest else self.order
+
+    def broken_by(self, order: int) -> RuleSet:
+        """Without the rules that are known to hold through this higher order."""
+        if not self.highest:
+            return self
+        places = [i for i, highest in enumerate(self.highest) if highest is not None and highest < order]
+        return replace(
+            self,
+            coefficients=self.coefficients.taken(np.array(places, int)),
+            origins=tuple(map(self.origin, places)),
+            highest=tuple(self.highest[i] for i in places),
+        )
 
     def origin(self, position: int) -> str:
         return self.origins if isinstance(self.origins, str) else self.origins[position]
@@ -120,23 +153,25 @@ class RuleSet:
 
     def to_sympy(self, basis: str = "channels") -> Any:
         """The exact matrix, a row for each rule: over the channels, or over a/s or Δ/Σ if "paired"."""
-        import sympy
-
         matrix = self.matrix(basis)
-        if len(matrix) * matrix.width > MAX_SYMPY_ENTRIES:
-            raise FlavorsumError(
-                f"A {len(matrix):,} × {matrix.width:,} SymPy matrix is past the limit of "
-                f"{MAX_SYMPY_ENTRIES:,} entries. Use to_scipy(), or index single rules."
-            )
-        entries = {(i, j): value for i, terms in enumerate(matrix) for j, value in terms}
-        exact = {value: sympy.sympify(value, strict=True) for value in set(entries.values())}
-        return sympy.Matrix(
-            sympy.SparseMatrix(len(matrix), matrix.width, {k: exact[v] for k, v in entries.items()})
-        )
+        return sympy_matrix(matrix, len(matrix), matrix.width)
 
     def to_scipy(self, basis: str = "channels") -> Any:
         """The same matrix in floats, as a `scipy.sparse.csr_array`."""
         return self.matrix(basis).to_scipy()
+
+
+def sympy_matrix(rows: Iterable[Terms], height: int, width: int) -> Any:
+    import sympy
+
+    if height * width > MAX_SYMPY_ENTRIES:
+        raise FlavorsumError(
+            f"A {height:,} × {width:,} SymPy matrix is past the limit of {MAX_SYMPY_ENTRIES:,} entries. Use "
+            "to_scipy(), or index single rules."
+        )
+    entries = {(i, j): value for i, terms in enumerate(rows) for j, value in terms}
+    exact = {value: sympy.sympify(value, strict=True) for value in set(entries.values())}
+    return sympy.Matrix(sympy.SparseMatrix(height, width, {k: exact[v] for k, v in entries.items()}))
 
 
 def checked_order(order: object) -> int:

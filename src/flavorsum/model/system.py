@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted
-from flavorsum.model.hamiltonian import Hamiltonian
+from flavorsum.model.hamiltonian import Hamiltonian, QuarkTerm
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import Spin, half
+from flavorsum.su3.tensors import twice_isospin
 
-SYMMETRIES = {"U": "U-spin", "I": "isospin", "V": "V-spin"}
+SU3 = "SU3"
+SYMMETRIES = {"U": "U-spin", "I": "isospin", "V": "V-spin", SU3: "SU(3)"}
 EXCHANGES = ("symmetric", "antisymmetric")
 MAX_DOUBLETS = MAX_MULTIPLETS = 2000
 HAMILTONIAN = -1
@@ -25,7 +28,8 @@ class System:
 
     `integrated` sums rates over the orderings of identical final multiplets. `exchange` puts these
     in one symmetric or antisymmetric partial wave. `without` drops channels, each given as the
-    names of its particles in the order of the multiplets. `symmetry` ("U", "I" or "V") is a label.
+    names of its particles in the order of the multiplets. `symmetry` ("U", "I" or "V") is a label;
+    it is "SU3" if the multiplets have shapes, and `isospin_breaking` then counts towards the order.
     `remarks` say how the system was read, and are repeated in its results.
     """
 
@@ -37,6 +41,7 @@ class System:
     without: tuple[tuple[str, ...], ...]
     symmetry: str | None
     remarks: tuple[str, ...] = field(compare=False)
+    isospin_breaking: bool
 
     def __init__(
         self,
@@ -49,9 +54,11 @@ class System:
         without: Sequence[Sequence[str]] = (),
         symmetry: str | None = None,
         remarks: Sequence[str] = (),
+        isospin_breaking: bool = False,
     ) -> None:
-        if not isinstance(integrated, bool):
-            raise FlavorsumError(f"`integrated` must be true or false, not {quoted(integrated)}.")
+        for name, flag in {"integrated": integrated, "isospin_breaking": isospin_breaking}.items():
+            if not isinstance(flag, bool):
+                raise FlavorsumError(f"`{name}` must be true or false, not {quoted(flag)}.")
         vars(self).update(
             initial=_multiplets("initial", initial),
             final=_multiplets("final", final),
@@ -59,16 +66,36 @@ class System:
             integrated=integrated,
             exchange=None if exchange is None else choice("exchange", exchange, EXCHANGES),
             without=tuple(dict.fromkeys(map(tuple, without))),
-            symmetry=None if symmetry is None else choice("symmetry", symmetry, SYMMETRIES),
+            isospin_breaking=isospin_breaking,
             remarks=tuple(" ".join(str(remark).split()) for remark in remarks),
         )
+        implied = SU3 if any(multiplet.shape for multiplet in self.multiplets) else None
+        vars(self).update(symmetry=implied if symmetry is None else symmetry_named(symmetry))
+        self._check_group()
         self._check()
+
+    def _check_group(self) -> None:
+        shaped = [multiplet.shape is not None for multiplet in self.multiplets]
+        in_quarks = [isinstance(term, QuarkTerm) for term in self.hamiltonian.terms]
+        symmetry_named(self.symmetry or "U", self.isospin_breaking)
+        if not self.is_su3 and (any(shaped) or any(in_quarks)):
+            raise FlavorsumError(f"{self} has multiplets or a Hamiltonian of SU(3). Use --symmetry SU3.")
+        if self.is_su3 and any(m.spins != (0,) and not m.shape for m in self.multiplets):
+            raise FlavorsumError(
+                f"A spin, or a list of members alone, is no multiplet of SU(3), and {self} has one. Name a "
+                'particle, or give a shape in a file, as in X = { shape = "octet", members = […] }.'
+            )
+        if self.is_su3 and any(t.twice_spin and not isinstance(t, QuarkTerm) for t in self.hamiltonian.terms):
+            raise FlavorsumError(
+                "A spin or a list of factors does not define a Hamiltonian under SU(3). Leave it out, give 0 "
+                'for a strong process, or name a process that has the Hamiltonian, as in -H "D0 -> K- pi+".'
+            )
 
     def _check(self) -> None:
         sums = [self.hamiltonian.spins, *(multiplet.spins for multiplet in self.multiplets)]
         if self.doublets > MAX_DOUBLETS:
             raise FlavorsumError(f"{self.doublets} would-be doublets are past the limit of {MAX_DOUBLETS}.")
-        if self.doublets % 2 and all(len({t % 2 for t in spins}) == 1 for spins in sums):
+        if self.doublets % 2 and not self.is_su3 and all(len({t % 2 for t in spins}) == 1 for spins in sums):
             raise FlavorsumError(
                 f"{self} has an odd number of would-be doublets ({self.doublets}), so no channel "
                 "conserves m. Check the spins, and the Hamiltonian's (-H)."
@@ -96,11 +123,23 @@ class System:
         """n, the number of would-be doublets; for direct sums, of the largest irreps."""
         return max(self.hamiltonian.spins) + sum(max(multiplet.spins) for multiplet in self.multiplets)
 
+    @property
+    def is_su3(self) -> bool:
+        return self.symmetry == SU3
+
+    @property
+    def last_order(self) -> int:
+        """Higher orders add nothing. A rate has two amplitudes, and under SU(3) each index may be marked."""
+        return 2 * self.doublets if self.is_su3 else self.doublets
+
+    def m_of(self, twice_m: int) -> Fraction:
+        return Fraction(twice_isospin(twice_m) if self.is_su3 else twice_m, 2)
+
     @cached_property
     def is_pure(self) -> bool:
         """Whether it is a complete system of single irreps, whose channels come in conjugate pairs."""
         single = self.hamiltonian.is_pure and all(multiplet.is_pure for multiplet in self.multiplets)
-        return single and not self.without and not self.exchange
+        return single and not self.without and not self.exchange and not self.is_su3
 
     @property
     def is_physical(self) -> bool:
@@ -153,6 +192,14 @@ class System:
             [m.name or "+".join(map(half, m.spins)) for m in side] for side in (self.initial, self.final)
         ]
         return " -> ".join(" ".join(side) for side in sides)
+
+
+def symmetry_named(name: object, isospin_breaking: bool = False) -> str:
+    if isinstance(name, str) and name.upper() in (SU3, SYMMETRIES[SU3]):
+        return SU3
+    if isospin_breaking:
+        raise FlavorsumError("--isospin-breaking is an option of SU(3). Use it with --symmetry SU3.")
+    return choice("symmetry", name, SYMMETRIES)
 
 
 def _multiplets(side: str, entries: object) -> tuple[Multiplet, ...]:

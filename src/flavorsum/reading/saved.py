@@ -5,7 +5,7 @@ from typing import Any
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.model.expression import as_expression
-from flavorsum.model.hamiltonian import Hamiltonian, Term
+from flavorsum.model.hamiltonian import Hamiltonian, QuarkTerm, Term
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import twice_spin
 from flavorsum.model.system import System
@@ -34,22 +34,25 @@ def read_saved(name: str, text: str) -> tuple[System, str]:
             Hamiltonian([_term(term) for term in hamiltonian["terms"]], hamiltonian["description"]),
             **{key: saved[key] for key in ("integrated", "exchange", "without", "symmetry")},
             remarks=saved.get("remarks", ()),
+            isospin_breaking=saved.get("isospin_breaking", False),
         )
         return system, data["rates"]
     except FlavorsumError as error:
         raise FlavorsumError(f"{name}: {error}") from None
-    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
+    except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise FlavorsumError(
             f"{name} has a damaged system ({error!r}). Derive it again from its source."
         ) from None
 
 
 def _multiplet(entry: dict[str, Any]) -> Multiplet:
-    return Multiplet(entry["name"], entry["members"], dict(entry["states"]), entry["ids"])
+    return Multiplet(entry["name"], entry["members"], dict(entry["states"]), entry["ids"], entry.get("shape"))
 
 
 def _term(entry: dict[str, Any]) -> Term:
     factors, elements = (
         entry[key] and tuple(map(as_expression, entry[key])) for key in ("ckm", "ckm_elements")
     )
+    if "quarks" in entry:
+        return QuarkTerm.of(entry["quarks"], factors, int(entry["phase"]), elements)
     return Term(twice_spin(entry["spin"]), factors, int(entry["phase"]), elements)

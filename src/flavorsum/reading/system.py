@@ -18,7 +18,7 @@ from flavorsum.model.channel import hamiltonian_m
 from flavorsum.model.hamiltonian import DOMINANT, Hamiltonian
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import Spin
-from flavorsum.model.system import EXCHANGES, SYMMETRIES, System
+from flavorsum.model.system import EXCHANGES, SU3, SYMMETRIES, System, symmetry_named
 from flavorsum.reading.channels import read_channel
 from flavorsum.reading.files import read_text
 from flavorsum.reading.process import ARROW, read_process
@@ -42,12 +42,13 @@ class Options:
     cp: bool = False
     dominant: str | None = None
     ckm: str = "wolfenstein"
+    isospin_breaking: bool = False
     physical_etas: bool = False
 
     def __post_init__(self) -> None:
         choice("form of CKM factors", self.ckm, CKM_FORMS)
         if self.symmetry is not None:
-            choice("symmetry", self.symmetry, SYMMETRIES)
+            vars(self).update(symmetry=symmetry_named(self.symmetry))
         if self.dominant is not None:
             choice("dominant term", self.dominant, DOMINANT)
         if self.dominant and self.cp:
@@ -59,7 +60,15 @@ class Options:
     def given(self) -> Hamiltonian | None:
         if self.hamiltonian is None or isinstance(self.hamiltonian, Hamiltonian):
             return self.hamiltonian
+        if isinstance(self.hamiltonian, str) and ARROW.search(self.hamiltonian):
+            return _from_process(self.hamiltonian, replace(self, hamiltonian=None)).hamiltonian
         return Hamiltonian(self.hamiltonian)
+
+    @property
+    def term_to_keep(self) -> str | None:
+        """A Hamiltonian that is named by a process has only the dominant term already."""
+        is_named = isinstance(self.hamiltonian, str) and ARROW.search(self.hamiltonian)
+        return None if is_named else self.dominant
 
 
 def read_system(source: SystemLike, options: Options) -> tuple[System, str | None]:
@@ -81,14 +90,17 @@ def _redefined(system: System, options: Options) -> System:
         raise FlavorsumError(
             f"The multiplets of {system} are already those of {SYMMETRIES[system.symmetry]}."
         )
+    options = replace(options, symmetry=options.symmetry or system.symmetry)
     is_built_in = bool(options.dominant and system.hamiltonian.description)
     if system.is_catalogued and system.symmetry and (options.given or is_built_in):
         initial, final = ([multiplet.name for multiplet in side] for side in (system.initial, system.final))
         process = process_of(initial, final, system.symmetry)
-        hamiltonian = process.system(options.given, ckm=options.ckm, dominant=options.dominant).hamiltonian
+        hamiltonian = process.system(
+            options.given, ckm=options.ckm, dominant=options.term_to_keep
+        ).hamiltonian
     else:
-        hamiltonian = (options.given or system.hamiltonian).keeping(options.dominant)
-    return system.replace(hamiltonian=hamiltonian, symmetry=options.symmetry or system.symmetry)
+        hamiltonian = (options.given or system.hamiltonian).keeping(options.term_to_keep)
+    return system.replace(hamiltonian=hamiltonian, symmetry=options.symmetry)
 
 
 def _from_process(text: str, options: Options) -> System:
@@ -114,12 +126,17 @@ def _from_file(path: str, options: Options) -> tuple[System, str | None]:
         )
     source = Source(path, text)
     file = source.read()
+    is_shaped = any(getattr(word, "shape", None) for word in file.initial + file.final)
     options = replace(
-        options, hamiltonian=options.given or file.hamiltonian, symmetry=options.symmetry or file.symmetry
+        options,
+        hamiltonian=file.hamiltonian if options.hamiltonian is None else options.hamiltonian,
+        symmetry=options.symmetry or file.symmetry or (SU3 if is_shaped else None),
     )
     system = _from_words(file.initial, file.final, options, source)
     with source.at("exchange"):
         system = _restricted(system, Options(integrated=file.integrated, exchange=file.exchange))
+    with source.at("isospin_breaking"):
+        system = _restricted(system, Options(isospin_breaking=file.isospin_breaking))
     with source.at("without"):
         return _restricted(system, Options(without=file.without)), None
 
@@ -128,7 +145,7 @@ def _from_words(
     initial: list[Any], final: list[Any], options: Options, source: Source | None = None
 ) -> System:
     """Words are spins, names from the catalogue or, from a file, finished multiplets."""
-    symmetry, given = options.symmetry or "U", options.given
+    symmetry = options.symmetry or "U"
 
     def is_name(word: object) -> bool:
         return isinstance(word, str) and not is_spin_word(word)
@@ -141,6 +158,8 @@ def _from_words(
     def at(key: str) -> Any:
         return source.at(key) if source else nullcontext()
 
+    with at("hamiltonian"):
+        given = options.given
     remarks: list[str] = []
     if all(map(is_name, initial + final)):
         with at("final"):
@@ -153,20 +172,28 @@ def _from_words(
     with at("final"):
         if all(map(is_name, initial + final)):
             process = process_of(initial, final, symmetry, options.physical_etas)
-            return process.system(given, options.cp, options.ckm, options.dominant).replace(remarks=remarks)
+            return process.system(given, options.cp, options.ckm, options.term_to_keep).replace(
+                remarks=remarks
+            )
         if given is None and any(m.name for side in sides for m in side):
             raise FlavorsumError(
                 "The Hamiltonian can be inferred only if every particle is from the catalogue. "
-                "Give it with -H, or as `hamiltonian` in a file: 0 for a strong process."
+                "Give it with -H, or as `hamiltonian` in a file: 0 for a strong process, or a process "
+                'that has it, such as "D0 -> K- pi+".'
             )
         return System(
-            sides[0], sides[1], (given or Hamiltonian(0)).keeping(options.dominant), symmetry=options.symmetry
+            sides[0],
+            sides[1],
+            (given or Hamiltonian(0)).keeping(options.term_to_keep),
+            symmetry=options.symmetry,
         )
 
 
 def _restricted(system: System, options: Options) -> System:
     if options.integrated is not None:
         system = system.replace(integrated=options.integrated)
+    if options.isospin_breaking:
+        system = system.replace(isospin_breaking=options.isospin_breaking)
     if options.exchange:
         system = system.replace(exchange=None if options.exchange == "none" else options.exchange)
     dropped = [

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
+from flavorsum.hadrons.names import entry_named, known_name
 from flavorsum.model.expression import parse
 from flavorsum.model.hamiltonian import Hamiltonian
 from flavorsum.model.multiplet import Multiplet, checked_name, nested_lists
-from flavorsum.model.system import EXCHANGES, SYMMETRIES
+from flavorsum.model.shapes import SHAPES
+from flavorsum.model.system import EXCHANGES, SU3, symmetry_named
+from flavorsum.reading.process import ARROW
 
 KEYS = (
     "initial",
@@ -23,6 +26,7 @@ KEYS = (
     "exchange",
     "without",
     "symmetry",
+    "isospin_breaking",
 )
 _STRING = re.compile(
     r"""\#[^\n]* | "{3}.*?"{3} | '{3}.*?'{3} | '[^'\n]*' | "(?P<plain>(?:[^"\\\n]|\\.)*)"
@@ -46,11 +50,12 @@ class SystemFile:
 
     initial: list[Any]
     final: list[Any]
-    hamiltonian: Hamiltonian | None
+    hamiltonian: Hamiltonian | str | None
     integrated: bool
     exchange: str | None
     symmetry: str | None
     without: list[str]
+    isospin_breaking: bool
 
 
 class Source:
@@ -88,16 +93,30 @@ class Source:
             for key in KEYS[:2]
         ]
         with self.at("hamiltonian"):
-            hamiltonian = Hamiltonian(data["hamiltonian"]) if "hamiltonian" in data else None
-        with self.at("integrated"):
-            if not isinstance(data.setdefault("integrated", False), bool):
-                raise FlavorsumError("`integrated` must be true or false, without quotes.")
-        for key, allowed in (("exchange", (*EXCHANGES, "none")), ("symmetry", SYMMETRIES)):
+            hamiltonian = data.get("hamiltonian")
+            if hamiltonian is not None and not (isinstance(hamiltonian, str) and ARROW.search(hamiltonian)):
+                hamiltonian = Hamiltonian(hamiltonian)
+        for key in ("integrated", "isospin_breaking"):
             with self.at(key):
-                data[key] = choice(key, data[key], allowed) if key in data else None
+                if not isinstance(data.setdefault(key, False), bool):
+                    raise FlavorsumError(f"`{key}` must be true or false, without quotes.")
+        with self.at("exchange"):
+            exchange = (
+                choice("exchange", data["exchange"], (*EXCHANGES, "none")) if "exchange" in data else None
+            )
+        with self.at("symmetry"):
+            symmetry = symmetry_named(data["symmetry"]) if "symmetry" in data else None
         without = [str(channel) for channel in self._list(data, "without")] if data.get("without") else []
+        initial, final = sides
         return SystemFile(
-            sides[0], sides[1], hamiltonian, data["integrated"], data["exchange"], data["symmetry"], without
+            initial,
+            final,
+            hamiltonian,
+            data["integrated"],
+            exchange,
+            symmetry,
+            without,
+            data["isospin_breaking"],
         )
 
     def _list(self, data: dict[str, Any], key: str) -> list[Any]:
@@ -121,6 +140,10 @@ class Source:
         """Each mixed state goes to the multiplet that holds what it is made of."""
         import sympy
 
+        built = {
+            name: self._shaped(name, entry) for name, entry in members.items() if isinstance(entry, dict)
+        }
+        members = {name: entry for name, entry in members.items() if name not in built}
         holds = {}
         for name, entries in members.items():
             with self.at(name):
@@ -140,8 +163,19 @@ class Source:
                 for name in owners:
                     mixed[name][state] = text
                     holds[name].add(state)
-        built = {}
         for name, entries in members.items():
             with self.at(next(iter(mixed[name]), name)):
                 built[name] = Multiplet(name, entries, mixed[name])
         return built
+
+    def _shaped(self, name: str, entry: dict[str, Any]) -> Multiplet:
+        """The shape is a standard one, or that of a multiplet of the catalogue."""
+        with self.at(name):
+            shape = entry.get("shape")
+            if entry.keys() != {"shape", "members"} or not isinstance(shape, str):
+                raise FlavorsumError(
+                    f'{quoted(name)} must be a list, or {{ shape = "octet", members = […] }}.'
+                )
+            if shape not in SHAPES and known_name(shape):
+                shape = entry_named(shape, SU3).shape or "singlet"
+            return Multiplet(name, entry["members"], shape=shape)

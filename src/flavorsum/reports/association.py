@@ -8,6 +8,7 @@ from flavorsum.errors import FlavorsumError
 from flavorsum.exact.surd import ZERO
 from flavorsum.formats.text import TextWriter
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable
+from flavorsum.model.diagrams import DiagramTable
 from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import MAX_SYMPY_ENTRIES, RuleSet, Terms
 from flavorsum.reports.display import Display
@@ -29,7 +30,8 @@ def _amplitude_entry(table: ChannelTable, channels: list[Channel]) -> dict[str, 
     entry: dict[str, Any] = (
         {"Processes": [str(c).replace(" -> ", " → ") for c in channels]} if system.is_physical else {}
     )
-    entry["QNs"] = [TextWriter().inline(channel_label(c, "m")) for c in channels]
+    if not system.is_su3:
+        entry["QNs"] = [TextWriter().inline(channel_label(c, "m")) for c in channels]
     if isinstance(table, PairedTable):
         entry["n-tuples"] = [c.ntuple for c in channels]
         entry["Coords"] = TextWriter().inline(channel_label(first, "coordinate"))
@@ -90,7 +92,22 @@ def association(solver: Solver, kinds: Sequence[str], orders: Sequence[int] | No
             _stored_matrix(solver, kind, b) if orders is None or b in orders else None for b in range(end)
         ]
         data |= {f"n {KEYS[kind]}": [None if m is None else len(m) for m in matrices], KEYS[kind]: matrices}
+    if system.is_su3:
+        shapes = [[m.shape or "singlet" for m in side] for side in (system.initial, system.final)]
+        quarks = [getattr(term, "quarks", ()) for term in system.hamiltonian.terms]
+        data |= {"Irreps": [shapes[0], quarks, shapes[1]], "n doublets": None}
+        data["All orders from"] = {KEYS[kind]: solver.all_orders_from(kind) for kind in kinds}
     return data | {"Amp vector": None, "SR extract": None}
+
+
+def diagram_keys(found: DiagramTable) -> dict[str, Any]:
+    """A matrix for each weak phase."""
+    matrices = [dense(rows, range(len(found.diagrams))) for rows in found.rows]
+    return {
+        "Diagrams": found.names,
+        "n independent diagrams": found.independent,
+        "Diagram matrices": matrices,
+    }
 
 
 def extract(rules: RuleSet, display: Display) -> tuple[Matrix, list[str]]:

@@ -1,14 +1,17 @@
 """A comparison with measurements, as a document."""
 
+from functools import lru_cache
+
 from flavorsum.analysis.comparison import Analysis, Findings
 from flavorsum.analysis.inputs import central, error
 from flavorsum.analysis.predictions import Prediction
 from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.formats import formulas
-from flavorsum.formats.document import Document, Inline, counted, heading, paragraph
+from flavorsum.formats.document import Document, Equation, Inline, counted, heading, paragraph
 from flavorsum.formats.figures import rounded, with_errors, with_unit
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.measurement import Estimate
+from flavorsum.model.rules import Terms
 from flavorsum.reports import notes
 from flavorsum.reports.display import Display
 from flavorsum.reports.labels import Variables
@@ -29,6 +32,7 @@ _MEANINGS = {
 }
 
 
+@lru_cache(maxsize=4)
 def compared_variables(findings: Findings) -> Variables:
     symbol = "m²" if findings.observables.power == 2 else "m"
     return Variables(findings.observables.table, findings.kind, Display.of(amplitude_symbol=symbol))
@@ -37,6 +41,14 @@ def compared_variables(findings: Findings) -> Variables:
 def first_number(analysis: Analysis, findings: Findings) -> int:
     """The tests of a comparison are numbered through, in the text as in the plot."""
     return 1 if findings is analysis.main else 1 + len(analysis.main.testable)
+
+
+def order_of(findings: Findings, order: int) -> str:
+    return "all orders" if findings.breaking.is_all_orders(order) else f"b = {order}"
+
+
+def rule_equation(findings: Findings, terms: Terms, order: int) -> Equation:
+    return equation(terms, order, compared_variables(findings), findings.breaking.is_all_orders(order))
 
 
 def has_size(findings: Findings, test: RuleTest) -> bool:
@@ -61,35 +73,40 @@ def outcome(findings: Findings, test: RuleTest, brief: bool = False) -> str:
 
 
 def _tests(analysis: Analysis, findings: Findings) -> Document:
-    noun, variables, floor = NOUNS[findings.kind], compared_variables(findings), analysis.breaking.floor
+    noun, floor = NOUNS[findings.kind], analysis.breaking.floor
     document: Document = [heading(2, f"Tests of the {noun} rules")]
     if not findings.tests:
         hint = notes.dominance_hint(analysis.solver.system) * (findings.kind == RATE)
         return [*document, paragraph(f"There is no {noun} rule, even in the symmetry limit.{hint}")]
     if not findings.testable:
         return [*document, paragraph("No rule can be tested with the measurements below.")]
-    limit = ", and electromagnetism breaks every order by about α" * bool(floor)
+    cause = (
+        "isospin breaking adds about 1%" if analysis.solver.system.is_su3 else "electromagnetism adds about α"
+    )
+    limit = f", and {cause} at every order" * bool(floor)
     document.append(paragraph(f"{_MEANINGS[findings.kind]}, with ε = {analysis.breaking.epsilon:g}{limit}."))
     for number, test in enumerate(findings.testable, first_number(analysis, findings)):
-        document.append(heading(3, f"({number}) b = {test.order}: {outcome(findings, test)}"))
+        document.append(heading(3, f"({number}) {order_of(findings, test.order)}: {outcome(findings, test)}"))
         if plain := test.without_phase_space:
             document.append(
                 paragraph(f"with phase space left in: {outcome(findings, plain, brief=True)}", aside=True)
             )
-        document.append(equation(test.terms, test.order, variables))
+        document.append(rule_equation(findings, test.terms, test.order))
     return document
 
 
 def _untested(findings: Findings) -> Document:
     """The rules of the highest orders that lack data."""
     lacking = sorted((test for test in findings.tests if test.missing), key=lambda test: -test.order)
-    shown, variables = lacking[:MAX_UNTESTED], compared_variables(findings)
+    shown = lacking[:MAX_UNTESTED]
     document: Document = [
         heading(2, f"{NOUNS[findings.kind][0].upper()}{NOUNS[findings.kind][1:]} rules that lack data")
     ]
     for test in sorted(shown, key=lambda test: test.order):
-        document.append(heading(3, f"b = {test.order}: {counted(len(test.missing), 'channel')} missing"))
-        document.append(equation(test.terms, test.order, variables))
+        document.append(
+            heading(3, f"{order_of(findings, test.order)}: {counted(len(test.missing), 'channel')} missing")
+        )
+        document.append(rule_equation(findings, test.terms, test.order))
     if hidden := len(lacking) - len(shown):
         document.append(
             paragraph(f"… {counted(hidden, 'rule')} not shown; --format json has all.", aside=True)
@@ -106,7 +123,7 @@ def is_impossible(findings: Findings, prediction: Prediction) -> bool:
 
 def _predicted(findings: Findings, prediction: Prediction) -> list[Inline]:
     observables = findings.observables
-    parts: list[Inline] = [f"b = {prediction.order}: "]
+    parts: list[Inline] = [f"{order_of(findings, prediction.order)}: "]
     for position, (index, weight) in enumerate(prediction.weights):
         sign = f" {'−' if weight < 0 else '+'} {abs(weight):.4g} ".replace(" 1 ", " ")
         parts += [sign * bool(position), formulas.power(quantity(observables, index), observables.power)]
@@ -138,12 +155,11 @@ def beside(analysis: Analysis, findings: Findings, prediction: Prediction) -> li
 def _predictions(analysis: Analysis, findings: Findings) -> Document:
     if not findings.predictions:
         return []
-    variables = compared_variables(findings)
     document: Document = [heading(2, f"Predictions from the {NOUNS[findings.kind]} rules")]
     for prediction in findings.predictions:
         document.append(heading(3, *_predicted(findings, prediction)))
         document += [paragraph(text, aside=True) for text in beside(analysis, findings, prediction)]
-        document.append(equation(prediction.rule, prediction.order, variables))
+        document.append(rule_equation(findings, prediction.rule, prediction.order))
     return document
 
 

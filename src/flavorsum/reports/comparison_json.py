@@ -45,6 +45,8 @@ class _Writer:
 
     def test(self, test: RuleTest) -> dict[str, Any]:
         data = {key: getattr(test, key) for key in ("order", *_FIGURES, "expected", "expected_residual")}
+        if self.findings.breaking.is_all_orders(test.order):
+            data["all_orders"] = True
         if plain := test.without_phase_space:
             data["without_phase_space"] = {key: getattr(plain, key) for key in _FIGURES}
         return data | {"missing": [str(self.table[i]) for i in test.missing], "terms": self.terms(test.terms)}

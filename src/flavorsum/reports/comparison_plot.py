@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from flavorsum.analysis.comparison import Analysis, Findings
@@ -11,10 +12,9 @@ from flavorsum.formats import formulas
 from flavorsum.formats.document import Equation, Row, pack
 from flavorsum.formats.latex import typeset_width
 from flavorsum.model.channel import AMPLITUDE, CP
-from flavorsum.reports.comparison import compared_variables, first_number
+from flavorsum.reports.comparison import first_number, order_of, rule_equation
 from flavorsum.reports.measurements import unit_of
 from flavorsum.reports.plots import GREY, RED, mathtext, new_figure
-from flavorsum.reports.result import equation
 from flavorsum.reports.system import title
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ class _Row(NamedTuple):
 
 
 def _row(findings: Findings, number: int, test: RuleTest) -> _Row:
-    rule = equation(test.terms, test.order, compared_variables(findings))
-    order, total = f"$b = {test.order}$", formulas.total(rule.terms)
+    rule = rule_equation(findings, test.terms, test.order)
+    order, total = re.sub("b = .*", r"$\g<0>$", order_of(findings, test.order)), formulas.total(rule.terms)
     is_ratio = findings.kind not in (AMPLITUDE, CP)
     if len(rule.terms) > 2 or typeset_width(total) > LABEL or (is_ratio and len(rule.terms) < 2):
         return _Row(test, f"rule ({number}),  {order}", _lines(number, rule))

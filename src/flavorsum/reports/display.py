@@ -12,6 +12,7 @@ from flavorsum.model.multiplet import checked_name
 from flavorsum.model.rules import checked_order
 
 SECTIONS = ("system", "table", "amplitudes", "rates", "cp")
+DIAGRAMS = "diagrams"  # only if asked for
 SECTION_OF = {AMPLITUDE: "amplitudes", RATE: "rates", CP: "cp"}
 LABELS = ("process", "m", "ntuple", "coordinate", "binary")
 MAX_ORDER = 1000
@@ -74,7 +75,7 @@ class Display:
         options = defaults | {name: value for name, value in options.items() if value is not None}
         options["orders"] = read_orders(options.get("orders"))
         options["show"] = tuple(
-            choice("section", word, SECTIONS) for word in _words(options.get("show", SECTIONS))
+            choice("section", word, (*SECTIONS, DIAGRAMS)) for word in _words(options.get("show", SECTIONS))
         )
         for name in options.keys() & {"amplitude_symbol", "rate_symbol"}:
             options[name] = tuple(map(checked_name, _words(options[name])))
@@ -94,6 +95,10 @@ class Display:
         if "labels" in options:
             choice("labelling", options["labels"], (*LABELS, *custom))
         return Display(**options)
+
+    @property
+    def diagram_order(self) -> int | None:
+        return max(self.orders or [0]) if DIAGRAMS in self.show else None
 
     def symbols(self, kind: str) -> tuple[str, ...]:
         return {AMPLITUDE: self.amplitude_symbol, RATE: self.rate_symbol, CP: ("CP",)}[kind]

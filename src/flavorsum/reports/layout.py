@@ -1,12 +1,52 @@
-"""What a kind of system adds to its reports. A general system adds nothing."""
+"""What a kind of system adds to its reports. The base is for any system of SU(2)."""
 
 from typing import Any
 
-from flavorsum.formats.document import Document, Inline
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Document, Fence, Inline, Math, Name, Operator, Text, paragraph, row
 from flavorsum.model.channel import Channel, ChannelTable
+from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.rules import RuleSet
+from flavorsum.model.spin import irrep_name
 from flavorsum.model.system import System
 from flavorsum.reports.display import Display
+from flavorsum.reports.labels import channel_label, direct_sum
+
+
+def state_formulas(multiplet: Multiplet) -> list[Math]:
+    """Each mixed state in terms of the components of the irreps."""
+    written = []
+    for i, state in enumerate(multiplet.states):
+        if state.name in dict(multiplet.mixed):
+            parts = {i: state.parts}
+            if multiplet.rotation and i in multiplet.rotation[:2]:
+                a, b, angle = multiplet.rotation
+                parts = {a: multiplet.states[a].parts, b: multiplet.states[b].parts}
+            terms = []
+            for source, values in parts.items():
+                turn = (
+                    [row(Text("cos" if source == i else "sin"), Fence(formulas.symbol(angle)))]
+                    if len(parts) > 1
+                    else []
+                )
+                sign = -1 if turn and (i, source) == (a, b) else 1
+                for irrep, value in zip(multiplet.irreps, values, strict=True):
+                    if value:
+                        terms.append(
+                            formulas.term(
+                                value * sign, *turn, Name(irrep[(len(irrep) - 1 - state.twice_m) // 2])
+                            )
+                        )
+            written.append(row(Name(state.name), Operator("="), formulas.total(terms)))
+    return written
+
+
+def members(multiplet: Multiplet) -> Math:
+    return direct_sum([formulas.listed(map(Name, irrep)) for irrep in multiplet.irreps])
+
+
+def has_ckm(system: System) -> bool:
+    return any(term.factors not in (None, (1,)) for term in system.hamiltonian.terms)
 
 
 class Layout:
@@ -16,8 +56,31 @@ class Layout:
     def __init__(self, system: System) -> None:
         self.system = system
 
+    def require(self, display: Display) -> None:
+        """Refuse display options that mean nothing here."""
+
+    def size(self) -> str:
+        """What follows the number of channels."""
+        return f"; would-be doublets: {self.system.doublets}"
+
     def system_lines(self) -> Document:
-        return []
+        document: Document = []
+        for multiplet in dict.fromkeys(self.system.multiplets):
+            if multiplet.name and multiplet.names != (multiplet.name,):
+                document.append(paragraph(Name(multiplet.name), " = ", members(multiplet)))
+                document += map(paragraph, state_formulas(multiplet))
+        hamiltonian = self.system.hamiltonian
+        parts: list[Inline] = ["Hamiltonian: " + " ⊕ ".join(map(irrep_name, hamiltonian.spins))]
+        if has_ckm(self.system):
+            factors = [formulas.listed(map(formulas.expression, t.factors or ())) for t in hamiltonian.terms]
+            parts += [", ", direct_sum(factors)]
+        return [
+            *document,
+            paragraph(*parts, *["; ", hamiltonian.description] * bool(hamiltonian.description)),
+        ]
+
+    def m_cells(self, channel: Channel) -> dict[str, Inline]:
+        return {"m labels": channel_label(channel, "m")}
 
     def notes(self) -> list[str]:
         return []

@@ -25,7 +25,10 @@ class PairLayout(Layout):
             for slot in system.slots
         ]
         detail: list[Inline] = ["; n-tuples are in the order ", formulas.listed(order)] if order else []
-        return [paragraph(f"Number of would-be doublets: {system.doublets}", *detail)]
+        return [
+            *super().system_lines(),
+            paragraph(f"Number of would-be doublets: {system.doublets}", *detail),
+        ]
 
     def notes(self) -> list[str]:
         first = lowest_order(self.system.spins)

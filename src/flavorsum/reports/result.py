@@ -1,5 +1,7 @@
 """The document of a result: its system, amplitude table and rules."""
 
+from itertools import zip_longest
+
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.surd import ZERO
 from flavorsum.formats import formulas
@@ -15,20 +17,24 @@ from flavorsum.formats.document import (
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.rules import Rule, RuleSet, Terms
 from flavorsum.reports import notes
+from flavorsum.reports.diagrams import diagrams_section
 from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, SECTION_OF, THE_REST, Display
 from flavorsum.reports.labels import Variables
+from flavorsum.reports.layout import has_ckm
 from flavorsum.reports.layouts import layout_of
-from flavorsum.reports.system import has_ckm, system_section, table_section, title_block
+from flavorsum.reports.system import system_section, table_section, title_block
+from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 
 TITLES = {AMPLITUDE: "Amplitude sum rules", RATE: "Rate sum rules", CP: "CP sum rules"}
+ALL_ORDERS = "All orders in m_s"
 
 
-def equation(terms: Terms, order: int, variables: Variables) -> Equation:
+def equation(terms: Terms, order: int, variables: Variables, all_orders: bool = False) -> Equation:
     written = tuple(variables.term(index, order, value) for index, value in terms)
     if variables.kind == CP and written[0][0]:  # Im(f f′*) has either sign
         written = tuple((not negative, term) for negative, term in written)
-    return Equation(written, formulas.remainder(order))
+    return Equation(written, formulas.remainder(None if all_orders else order))
 
 
 def _fitting(rules: RuleSet, variables: Variables) -> list[Terms]:
@@ -54,17 +60,23 @@ def _matrix(written: list[Terms], order: int, variables: Variables) -> Table:
     return Table(tuple(variables.variable(index, order) for index in columns), cells, matrix=True)
 
 
+def _caption(rules: RuleSet, position: int) -> str:
+    highest = rules.holds_through(position)
+    extent = ALL_ORDERS.lower() if highest is None else f"through b = {highest}"
+    return rules.origin(position) + f"; {extent}" * (highest != rules.order and not rules.all_orders)
+
+
 def rule_blocks(rules: RuleSet, variables: Variables) -> Document:
     """The rules of one order, as equations or as a matrix, cut short if they are many."""
     as_matrix, written = variables.display.matrix, _fitting(rules, variables)
     document: Document = [_matrix(written, rules.order, variables)] if as_matrix and written else []
     shows_origins = layout_of(rules.table.system).shows_origins(rules)
     for position, terms in enumerate(written):
-        origin = rules.origin(position)
-        if shows_origins and (not position or origin != rules.origin(position - 1)):
-            document.append(paragraph(f"from row {position + 1}: " * as_matrix + origin, aside=True))
+        caption, highest = _caption(rules, position), rules.holds_through(position)
+        if shows_origins and (not position or caption != _caption(rules, position - 1)):
+            document.append(paragraph(f"from row {position + 1}: " * as_matrix + caption, aside=True))
         if not as_matrix:
-            document.append(equation(terms, rules.order, variables))
+            document.append(equation(terms, highest or rules.order, variables, highest is None))
     if hidden := len(rules) - len(written):
         document.append(paragraph(f"… {counted(hidden, 'rule')} not shown. {THE_REST}", aside=True))
     return document
@@ -105,6 +117,15 @@ def _preface(solver: Solver, kind: str, variables: Variables) -> str:
     return " ".join(sentences)
 
 
+def _order_title(solver: Solver, kind: str, b: int, following: int | None) -> str:
+    """Under SU(3), a rule that the `following` order lists is left to it."""
+    count, last = solver.count(kind, b), solver.all_orders_from(kind)
+    later = solver.count(kind, following) if following and last is not None else 0
+    title = ALL_ORDERS if count > later and last is not None and b >= last else f"b = {b}"
+    number = counted(count - later, "rule") if count > later else "no rules"
+    return f"{title}: {number}" + f", and {later:,} that hold{'s' * (later == 1)} further" * bool(later)
+
+
 def rules_section(solver: Solver, kind: str, display: Display) -> Document:
     variables = Variables(solver.table, kind, display)
     document: Document = [heading(2, TITLES[kind])]
@@ -112,16 +133,12 @@ def rules_section(solver: Solver, kind: str, display: Display) -> Document:
         document.append(paragraph(preface))
     orders = display.orders or range(len(solver.counts(kind)))
     brief = len(solver.table) > MAX_WRITTEN_CHANNELS and not display.full and display.orders is None
-    for b in orders:
-        count = solver.count(kind, b)
-        document.append(
-            heading(
-                3, f"b = {b}: {counted(count, 'rule') if count else 'no rules'}{_status(solver, kind, b)}"
-            )
-        )
-        if count and not brief:
-            document += rule_blocks(solver.rules(kind, b), variables)
-    if display.orders is None:
+    for b, following in zip_longest(orders, orders[1:]):
+        document.append(heading(3, _order_title(solver, kind, b, following) + _status(solver, kind, b)))
+        if solver.count(kind, b) and not brief:
+            rules = solver.rules(kind, b)
+            document += rule_blocks(rules.broken_by(following) if following else rules, variables)
+    if display.orders is None and solver.all_orders_from(kind) != len(orders) - 1:
         document.append(paragraph(_ending(solver, kind, len(orders)), aside=bool(orders)))
     return document + [paragraph(f"The rules are too many to write out. {THE_REST}", aside=True)] * brief
 
@@ -148,6 +165,8 @@ def result_document(solver: Solver, display: Display) -> Document:
     document += [paragraph(note) for note in notes.notes(solver.table)]
     if "table" in display.show:
         document += table_section(solver.table, display)
+    if display.diagram_order is not None:
+        document += diagrams_section(diagram_table(solver.table, display.diagram_order), display)
     for kind in shown_kinds(solver, display) if solver.system.doublets else ():
         document += rules_section(solver, kind, display)
     return document
@@ -155,14 +174,17 @@ def result_document(solver: Solver, display: Display) -> Document:
 
 def rule_set_document(rules: RuleSet, display: Display) -> Document:
     status = "" if rules.certified else ", not certified complete"
-    head = heading(3, f"{TITLES[rules.kind]}, b = {rules.order}: {counted(len(rules), 'rule')}{status}")
+    extent = ALL_ORDERS.lower() if rules.all_orders else f"b = {rules.order}"
+    head = heading(3, f"{TITLES[rules.kind]}, {extent}: {counted(len(rules), 'rule')}{status}")
     return [head, *rule_blocks(rules, Variables(rules.table, rules.kind, display))]
 
 
 def rule_document(rule: Rule, display: Display) -> Document:
     variables = Variables(rule.table, rule.kind, display)
     terms = variables.terms(rule.terms)
-    shown = equation(terms if display.full else terms[: display.max_terms], rule.order, variables)
+    shown = equation(
+        terms if display.full else terms[: display.max_terms], rule.order, variables, rule.all_orders
+    )
     if hidden := len(terms) - len(shown.terms):
         shown = Equation(
             (*shown.terms, (False, Text(f"… ({counted(hidden, 'term')} not shown)"))), shown.right

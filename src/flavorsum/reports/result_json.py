@@ -10,15 +10,17 @@ import numpy as np
 from flavorsum.formats.json import Encoded, stream
 from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.channel import RATE, ChannelTable
-from flavorsum.model.hamiltonian import Term
+from flavorsum.model.hamiltonian import QuarkTerm, Term
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.rules import RuleSet
 from flavorsum.model.spin import half
 from flavorsum.model.system import System
 from flavorsum.reports import notes
+from flavorsum.reports.diagrams import diagram_data
 from flavorsum.reports.display import SECTION_OF, Display
 from flavorsum.reports.layouts import layout_of
 from flavorsum.reports.result import shown_kinds
+from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
 
@@ -27,12 +29,14 @@ CHANNELS_AT_ONCE = 20_000
 
 def _multiplet(multiplet: Multiplet) -> dict[str, Any]:
     ids = multiplet.ids and dict(zip(multiplet.names, multiplet.ids, strict=True))
-    return {"name": multiplet.name, "members": multiplet.irreps, "states": multiplet.mixed, "ids": ids}
+    data = {"name": multiplet.name, "members": multiplet.irreps, "states": multiplet.mixed, "ids": ids}
+    return data | ({"shape": multiplet.shape} if multiplet.shape else {})
 
 
 def _term(term: Term) -> dict[str, Any]:
     ckm, elements = (row and list(map(str, row)) for row in (term.factors, term.elements))
-    return {"spin": half(term.twice_spin), "ckm": ckm, "ckm_elements": elements, "phase": term.phase}
+    kind = {"quarks": term.quarks} if isinstance(term, QuarkTerm) else {"spin": half(term.twice_spin)}
+    return {**kind, "ckm": ckm, "ckm_elements": elements, "phase": term.phase}
 
 
 def system_data(system: System) -> dict[str, Any]:
@@ -46,6 +50,7 @@ def system_data(system: System) -> dict[str, Any]:
         },
         **{key: getattr(system, key) for key in ("integrated", "exchange", "without", "symmetry")},
         **({"remarks": system.remarks} if system.remarks else {}),
+        **({"isospin_breaking": system.isospin_breaking} if system.is_su3 else {}),
     }
 
 
@@ -75,10 +80,11 @@ def _channels(table: ChannelTable, span: slice) -> Iterator[dict[str, Any]]:
         ids = _by_slot(table, span, [multiplet.ids or () for multiplet in system.multiplets])
         keys["ids"] = ({"initial": before, "final": after} for before, after in zip(*ids, strict=True))
         keys["closed"] = map(is_closed, initial, final)
+    written = cache(lambda twice_m: str(system.m_of(twice_m)))
     m = _by_slot(
-        table, span, [[half(state.twice_m) for state in multiplet.states] for multiplet in system.multiplets]
+        table, span, [[written(x.twice_m) for x in multiplet.states] for multiplet in system.multiplets]
     )
-    halves = map(cache(half), components)
+    halves = map(written, components)
     keys["m"] = ({"initial": a, "final": b, "hamiltonian": h} for a, b, h in zip(*m, halves, strict=True))
     keys |= {
         "integrated_channel": table.integrated_numbers[span].tolist(),
@@ -88,17 +94,23 @@ def _channels(table: ChannelTable, span: slice) -> Iterator[dict[str, Any]]:
 
 
 def rule_data(rules: RuleSet) -> Iterator[Encoded]:
-    quoted = cache(json.dumps)
+    quoted, lasting = cache(json.dumps), ', "all_orders": true' * rules.all_orders
     for position, terms in enumerate(rules.matrix("channels").spelt('[%d, "%s"]')):
         head = f'"order": {rules.order}, "origin": {quoted(rules.origin(position))}'
-        yield Encoded(f'{{{head}, "terms": [{", ".join(terms)}]}}')
+        yield Encoded(f'{{{head}{lasting}, "terms": [{", ".join(terms)}]}}')
+
+
+def _listed_orders(solver: Solver, kind: str) -> range:
+    """Under SU(3) the last holds to all orders, even if it is empty."""
+    last = solver.all_orders_from(kind)
+    return range(len(solver.counts(kind)) if last is None else last + 1)
 
 
 def result_json(solver: Solver, display: Display) -> Iterator[str]:
     system = solver.system
-    orders = {
-        kind: display.orders or range(len(solver.counts(kind))) for kind in shown_kinds(solver, display)
-    }
+    orders = {kind: display.orders or _listed_orders(solver, kind) for kind in shown_kinds(solver, display)}
+    order = display.diagram_order
+    diagrams = {} if order is None else {"diagrams": diagram_data(diagram_table(solver.table, order))}
 
     def summary(kind: str, b: int) -> dict[str, Any]:
         rules = solver.rules(kind, b)
@@ -124,5 +136,6 @@ def result_json(solver: Solver, display: Display) -> Iterator[str]:
             },
             "channels": channel_data(solver.table),
             **{f"{kind}_rules": listed(kind) for kind in SECTION_OF},
+            **diagrams,
         }
     )

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from flavorsum.formats.files import DOCUMENT_FORMATS, write_document
 from flavorsum.formats.wolfram import wolfram
-from flavorsum.reports.association import KEYS, association
+from flavorsum.reports.association import KEYS, association, diagram_keys
 from flavorsum.reports.display import Display
+from flavorsum.reports.layouts import layout_of
 from flavorsum.reports.notes import notes
 from flavorsum.reports.result import result_document, shown_kinds
 from flavorsum.reports.result_json import result_json
+from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 
 RESULT_FORMATS = (*DOCUMENT_FORMATS, "wolfram")
@@ -33,13 +35,16 @@ def announcement(solver: Solver, format: str, display: Display) -> str | None:
 
 def write_result(solver: Solver, format: str, display: Display, whole: bool = False) -> Iterator[str]:
     kinds = shown_kinds(solver, display)
+    layout_of(solver.system).require(display)
     solver.require(kinds, display.orders)
     if format == "json":
         yield from result_json(solver, display)
     elif format == "wolfram":
         remarks = filter(None, [solver.system.hamiltonian.description, *notes(solver.table)])
         complete = [KEYS[kind] for kind in kinds if display.orders is None and solver.is_exhaustive(kind)]
-        extras = {"Notes": list(remarks), "Complete": complete}
+        extras: dict[str, object] = {"Notes": list(remarks), "Complete": complete}
+        if display.diagram_order is not None:
+            extras |= diagram_keys(diagram_table(solver.table, display.diagram_order))
         yield wolfram(association(solver, kinds, display.orders) | extras) + "\n"
     else:
         yield write_document(result_document(solver, display), format, whole, display.width, display.ascii)

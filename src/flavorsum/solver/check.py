@@ -56,13 +56,14 @@ class _Evaluation:
 def check(table: ChannelTable, relation: Relation) -> Verdict | None:
     """The verdict, or None for a relation that is an identity and says nothing."""
     evaluation, plus = _Evaluation(table, relation), np.ones(len(relation.terms), np.int64)
-    if evaluation.holds(table.system.doublets, plus):  # by this order nothing is constrained
-        return None
+    last = table.system.last_order
+    if evaluation.holds(last, plus):
+        return Verdict(last, all_orders=True) if table.system.is_su3 and relation.terms else None
     fails = next(b for b in count() if not evaluation.holds(b, plus))
     verdict = Verdict(fails - 1 if fails else None)
     if relation.kind == AMPLITUDE:
         names, parities = _particles(table, relation)
-        for b in range(fails, table.system.doublets):
+        for b in range(fails, last):
             flips = _find_flips(evaluation, parities, b)
             if flips is None:
                 break

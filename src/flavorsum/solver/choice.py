@@ -2,6 +2,7 @@
 
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.model.system import System
+from flavorsum.solver.general.nested import NestedSolver
 from flavorsum.solver.general.solver import GeneralSolver
 from flavorsum.solver.interface import METHODS, Settings, Solver
 from flavorsum.solver.pairs.solver import PairSolver
@@ -13,4 +14,8 @@ def solver_for(system: System, settings: Settings | None = None) -> Solver:
     choice("method for rates", settings.method, METHODS)
     if not isinstance(settings.certify, int | None):
         raise FlavorsumError(f"`certify` is a number of channels, not {quoted(settings.certify)}.")
+    if system.is_su3:
+        if settings.certify is not None:
+            raise FlavorsumError("Under SU(3) every result is certified. Leave out --certify.")
+        return NestedSolver(system, settings)
     return (PairSolver if system.is_pure else GeneralSolver)(system, settings)

@@ -62,6 +62,10 @@ class Solver(ABC):
         """About how many terms the rules have, where that can be known and be very many."""
         return 0
 
+    def all_orders_from(self, kind: str) -> int | None:
+        """The order whose rules, if it has any, hold to all orders. Under SU(2) every rule ends."""
+        return None
+
     def is_certified(self, kind: str, b: int) -> bool:
         """Whether provably no rule of this order is missing."""
         return True
@@ -94,7 +98,7 @@ class Solver(ABC):
             self.report(kind, b, 0, 1)
             found = self._rules(kind, b)
             self._sets[kind, b] = self.settings.set_type(
-                kind, b, found.table, found.coefficients, found.origins, found.certified
+                kind, b, found.table, found.coefficients, found.origins, found.certified, found.highest
             )
         return self._sets[kind, b]
 

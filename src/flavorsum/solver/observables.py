@@ -11,6 +11,7 @@ from flavorsum.exact.rows import Array, compact, linear_map
 from flavorsum.exact.sampled import Space
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, ChannelTable
 from flavorsum.solver.space import AmplitudeSpace, Angles
+from flavorsum.su3.marks import Marks
 
 _BATCH = 300_000  # numbers drawn at once, so that the arrays stay in the cache
 
@@ -18,14 +19,15 @@ _BATCH = 300_000  # numbers drawn at once, so that the arrays stay in the cache
 class Observable:
     """One kind of observable of a system, in the coordinates √weight · observable."""
 
-    def __init__(self, table: ChannelTable, kind: str) -> None:
-        self.table, self.kind = table, kind
+    def __init__(self, table: ChannelTable, kind: str, marks: Marks | None = None) -> None:
+        self.table, self.kind, self._marks = table, kind, marks
         self.columns = table.observed(kind)
 
     @cached_property
     def amplitudes(self) -> AmplitudeSpace:
         hamiltonian = self.table.system.hamiltonian
-        return AmplitudeSpace(self.table, hamiltonian.phases if self.kind == CP else [hamiltonian.terms])
+        parts = hamiltonian.phases if self.kind == CP else [hamiltonian.terms]
+        return AmplitudeSpace(self.table, parts, self._marks)
 
     @cached_property
     def weights(self) -> Array:

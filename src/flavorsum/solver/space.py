@@ -12,31 +12,34 @@ import numpy as np
 
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact, linear_map
-from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, last_states, signed_m
+from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, last_states, ordered_states
 from flavorsum.model.hamiltonian import Term
-from flavorsum.model.system import System
 from flavorsum.solver.symmetries.sampler import OrderedAmplitudes
 from flavorsum.solver.symmetries.su2 import SpinAmplitudes
-from flavorsum.su2.levels import choices, positions
+from flavorsum.solver.symmetries.su3 import DiagramAmplitudes
+from flavorsum.su2.levels import positions
+from flavorsum.su3.marks import Marks, breaking
 
 Angles = tuple[Array, Array]
 
 
-def ordered_states(system: System) -> Array:
-    """Every choice of states that the Hamiltonian feeds, in lexicographic order."""
-    return choices(signed_m(system), system.hamiltonian.components)
-
-
 class AmplitudeSpace:
-    """The amplitudes over a table's channels, for each part of the Hamiltonian."""
+    """The amplitudes over a table's channels, for each part of the Hamiltonian.
 
-    def __init__(self, table: ChannelTable, parts: Sequence[Sequence[Term]]) -> None:
+    Under SU(3), `marks` may replace the system's own breaking.
+    """
+
+    def __init__(self, table: ChannelTable, parts: Sequence[Sequence[Term]], marks: Marks | None) -> None:
         system = table.system
         self.table = table
         self.ordered = ordered_states(system)
         self.rows = self.locate(table.states)
         self.signs = exchange_signs(system, self.ordered)
-        self.symmetry: OrderedAmplitudes = SpinAmplitudes(system, self.ordered, parts)
+        self.symmetry: OrderedAmplitudes = (
+            DiagramAmplitudes(system, self.ordered, parts, marks or breaking(system.isospin_breaking))
+            if system.is_su3
+            else SpinAmplitudes(system, self.ordered, parts)
+        )
 
     def locate(self, states: Array) -> Array:
         """The index among the ordered channels of each row of states."""
@@ -87,4 +90,9 @@ class AmplitudeSpace:
             x, (cos, sin) = x.copy(), angles
             for a, b in self.turns:
                 x[a], x[b] = field.reduce(cos * x[a] - sin * x[b]), field.reduce(sin * x[a] + cos * x[b])
-        return field.reduce(self._partial_wave @ x) if self.table.system.exchange else x[self.rows]
+        return field.reduce(self.projected(x)) if self.table.system.exchange else self.projected(x)
+
+    def projected(self, x: Array) -> Array:
+        """From the ordered channels to the table's."""
+        values: Array = self._partial_wave @ x if self.table.system.exchange else x[self.rows]
+        return values

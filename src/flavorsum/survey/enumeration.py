@@ -11,6 +11,8 @@ from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.names import entry_named
 from flavorsum.hadrons.operators import operators
 from flavorsum.hadrons.particles import Particle, particles
+from flavorsum.model.system import SU3
+from flavorsum.solver.general.limits import ordered_count
 
 Charges = tuple[int, ...]
 
@@ -91,5 +93,6 @@ def processes(initial: Entry, finals: Sequence[Entry], bodies: int, symmetry: st
     ):
         for final in completions(needed, max(_masses(initial)), 0, bodies):
             process = Process((initial,), final, symmetry)
-            if len(process.candidates()) == 1 and (symmetry == "U" or not process.has_photon()):
+            is_clear = len(process.candidates()) == 1 and (symmetry == "U" or not process.has_photon())
+            if is_clear and (symmetry != SU3 or ordered_count(process.system())):
                 yield process

@@ -18,7 +18,7 @@ from flavorsum.exact.polynomial import (
     primitive_row,
     without_factor,
 )
-from flavorsum.exact.rows import IntegerRows
+from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.surd import Surd
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
@@ -26,17 +26,24 @@ from flavorsum.model.rules import AngleMatrix, Terms
 from flavorsum.solver.space import AmplitudeSpace
 
 
-def turn_rules(rules: IntegerRows, space: AmplitudeSpace, kept: ChannelTable) -> AngleMatrix:
-    """`rules` run over the channels of `space`, of which those in `kept` remain."""
+def turn_rules(
+    rules: IntegerRows, space: AmplitudeSpace, kept: ChannelTable, ranks: Array
+) -> tuple[AngleMatrix, list[list[int]]]:
+    """`rules` run over the channels of `space`, of which those in `kept` remain.
+
+    With the new rules come the old ones that each is made of, which have at most its own rank.
+    """
     turned = np.zeros(len(space.ordered), int)
     for first, second in space.turns:
         turned[first] += 1
         turned[second] += 1
     index = {row: i for i, row in enumerate(space.channel_of[space.locate(kept.states)].tolist())}
-    rows = eliminate_columns(_turn(rules, space), (c for c in range(rules.width) if c not in index))
+    dropped = (c for c in range(rules.width) if c not in index)
+    found = eliminate_columns(_turn(rules, space), dropped, ranks.tolist())
     cosines, weights = turned[space.rows].tolist(), space.weights[0].tolist()
-    written = (_write(row, cosines, weights, str(kept.system.angle)) for row in rows)
-    return AngleMatrix(tuple(tuple((index[c], value) for c, value in terms) for terms in written), len(kept))
+    written = (_write(x.row, cosines, weights, str(kept.system.angle)) for x in found)
+    rows = tuple(tuple((index[c], value) for c, value in terms) for terms in written)
+    return AngleMatrix(rows, len(kept)), [sorted(x.sources) for x in found]
 
 
 def _turn(rules: IntegerRows, space: AmplitudeSpace) -> list[PolynomialRow]:

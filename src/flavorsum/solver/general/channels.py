@@ -3,9 +3,14 @@
 import numpy as np
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, unordered_keys
+from flavorsum.model.channel import (
+    ChannelTable,
+    exchange_signs,
+    first_orderings,
+    ordered_states,
+    unordered_keys,
+)
 from flavorsum.model.system import System
-from flavorsum.solver.space import ordered_states
 
 
 def channel_table(system: System) -> ChannelTable:

@@ -4,32 +4,59 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from flavorsum.model.channel import AMPLITUDE, ChannelTable, signed_m
+import numpy as np
+
+from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable, signed_m
 from flavorsum.model.system import System
 from flavorsum.solver.limits import MAX_DOUBLETS, Cost, refusal, total
+from flavorsum.solver.symmetries.su3 import vertices
+from flavorsum.su3.diagrams import diagram_count
 
 MAX_CHANNELS = 200_000  # before any is merged or dropped
 MAX_TURNED_CHANNELS = 1500
 MAX_SUBSYSTEMS = 2000
+MAX_INDICES = 16
+
+
+def _count(values: Iterable[Iterable[int]], totals: Iterable[int]) -> int:
+    """The ways to pick one of each with a sum among the totals."""
+    sums = Counter({0: 1})
+    for options in values:
+        grown: Counter[int] = Counter()
+        for value in options:
+            grown.update({total + value: ways for total, ways in sums.items()})
+        sums = grown
+    return sum(sums[total] for total in totals)
 
 
 def ordered_count(system: System) -> int:
     """The number of channels, before any is dropped or merged."""
-    sums = Counter({0: 1})
-    for values in signed_m(system):
-        grown: Counter[int] = Counter()
-        for value in values.tolist():
-            grown.update({total + value: ways for total, ways in sums.items()})
-        sums = grown
-    return sum(sums[m] for m in system.hamiltonian.components)
+    return _count((values.tolist() for values in signed_m(system)), system.hamiltonian.components)
+
+
+def _diagram_work(system: System) -> tuple[int, float]:
+    """The pairs of a diagram and an assignment of flavors, and about how many of them are not zero."""
+    states = zip(signed_m(system), system.multiplets, strict=True)
+    entries = [np.repeat(weights, [len(x.tensor) for x in m.states]).tolist() for weights, m in states]
+    pairs, filled = 0, 0.0
+    for term in system.hamiltonian.terms:
+        assignments = _count(entries, (weight for weight in term.components for _ in term.tensor(weight)))
+        ends, others = sorted(map(len, vertices(system, term)), reverse=True)
+        pairs += assignments * diagram_count(ends, others)
+        filled += assignments * diagram_count(ends, others) * min(1, 4 / 2.4**ends)
+    return pairs, filled
 
 
 def require_table(system: System) -> None:
-    remedy = "Complete systems of single irreps may be far larger."
+    remedy = "Complete systems of single SU(2) irreps may be far larger."
+    if system.is_su3 and system.doublets > MAX_INDICES:
+        raise refusal(f"The system has {system.doublets} quark indices", MAX_INDICES, "Use fewer particles.")
     if system.doublets > MAX_DOUBLETS:
         raise refusal(f"The system has {system.doublets} would-be doublets", MAX_DOUBLETS, remedy)
     if (channels := ordered_count(system)) > MAX_CHANNELS:
         raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, remedy)
+    if system.is_su3:
+        _su3_cost(system, RATE, 0).require(f"The quark diagrams of {system}", "Use fewer particles.")
     subsystems = len(system.hamiltonian.terms) * math.prod(len(m.irreps) for m in system.multiplets)
     if subsystems > MAX_SUBSYSTEMS:
         raise refusal(f"The system is a sum of {subsystems:,} pure systems", MAX_SUBSYSTEMS, remedy)
@@ -42,9 +69,19 @@ def _primes(system: System, kind: str, width: int) -> float:
     return 1 + min(bits / (8 if kind == AMPLITUDE else 3), width / 15)
 
 
+def _su3_cost(system: System, kind: str, width: int) -> Cost:
+    """Three subgroups are solved too, and the simplest rules are picked at each order."""
+    pairs, filled = _diagram_work(system)
+    samples = 4 * (width if kind == AMPLITUDE or system.angle else 10 * math.sqrt(width)) + 600
+    seconds = 4e-9 * pairs + 3e-9 * samples * (filled + 100 * ordered_count(system)) + width**3 / 2e9
+    return Cost(seconds, 100 * filled + 150 * width**2)
+
+
 def cost(table: ChannelTable, kind: str) -> Cost:
     """Of all orders. For each prime there is one elimination, a lift at each order, and the samples."""
     system, width = table.system, len(table.observed(kind))
+    if system.is_su3:
+        return _su3_cost(system, kind, width)
     orders, primes = system.doublets / 2 + 1, _primes(system, kind, width)
     samples = (width if kind == AMPLITUDE or system.angle else 10 * math.sqrt(width)) + 70 * orders
     seconds = width**3 / 3e10 + 3e-8 * orders * width**2 + 1.5e-8 * samples * ordered_count(system) * orders

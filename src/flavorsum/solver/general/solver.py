@@ -56,12 +56,16 @@ class GeneralSolver(Solver):
     def _span(self, kind: str, b: int) -> Array:
         """Some integer basis of the rules through b. Each order goes on from the one before it."""
         spans, observable = self._spans[kind], self._observable(kind)
-        while len(spans) <= b and (not spans or len(spans[-1])):
-            if len(spans) > self.system.doublets or not len(observable.columns):
+        while len(spans) <= b and not (spans and self._is_last(kind, spans[-1])):
+            if len(spans) > self.system.last_order or not len(observable.columns):
                 spans.append(np.zeros((0, len(observable.columns)), np.int64))
             else:
                 spans.append(self._searches[kind].annihilator(observable.space(len(spans))))
         return spans[min(b, len(spans) - 1)]
+
+    def _is_last(self, kind: str, span: Array) -> bool:
+        """Whether every higher order has these rules too."""
+        return not len(span)
 
     def _rules(self, kind: str, b: int) -> RuleSet:
         observable = self._observable(kind)
@@ -70,7 +74,7 @@ class GeneralSolver(Solver):
         rows = IntegerRows.from_dense(simplest_basis(self._span(kind, b)))
         matrix: SurdMatrix | AngleMatrix
         if self._is_turned(kind):
-            matrix = turn_rules(rows, observable.amplitudes, self.table)
+            matrix, _ = turn_rules(rows, observable.amplitudes, self.table, np.zeros(len(rows), int))
         else:
             matrix = SurdMatrix(rows, observable.weights[observable.columns])
         return RuleSet(kind, b, self.table, matrix, NULL_SPACE, certified=True)

@@ -1,0 +1,64 @@
+"""Amplitudes as sums of quark diagrams."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.model.channel import ChannelTable
+from flavorsum.model.rules import Terms, sympy_matrix
+
+EPSILON = -2
+"""Stands for an ε among the slots of a system."""
+
+
+class Vertex(NamedTuple):
+    """`slot` is a multiplet, the Hamiltonian or an ε. `place` is the operator's quark, or counts the ε."""
+
+    slot: int
+    place: int = 0
+
+
+class Topology(NamedTuple):
+    """The `operator` is as in "CqqQ". Each line runs from where its quark is made to where it ends."""
+
+    operator: str
+    lines: tuple[tuple[Vertex, Vertex], ...]
+
+
+class Diagram(NamedTuple):
+    """`marks` pair the number of a line, from 1, with the flavor that it must have."""
+
+    name: str
+    topology: Topology
+    marks: tuple[tuple[int, str], ...] = ()
+
+    def __str__(self) -> str:
+        return self.name + f"[{','.join(f'{line}{flavor}' for line, flavor in self.marks)}]" * bool(
+            self.marks
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DiagramTable:
+    """`rows` has, for each weak phase and channel, the terms (index of a diagram, coefficient)."""
+
+    table: ChannelTable
+    order: int
+    diagrams: tuple[Diagram, ...]
+    rows: tuple[tuple[Terms, ...], ...]
+    independent: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(str, self.diagrams))
+
+    def to_sympy(self, phase: int = 0) -> Any:
+        """A row for each channel and a column for each diagram. Phase 1 is the part that f′ multiplies."""
+        if phase not in range(len(self.rows)):
+            raise FlavorsumError(
+                f"The weak phases here run from 0 to {len(self.rows) - 1}, not {quoted(phase)}."
+            )
+        return sympy_matrix(self.rows[phase], len(self.table), len(self.diagrams))
+
+    def __repr__(self) -> str:
+        return f"<{len(self.diagrams)} diagrams of {self.table.system} through order {self.order}>"

@@ -1,0 +1,101 @@
+"""Amplitudes as sums of quark diagrams: for people, and for JSON."""
+
+from typing import Any
+
+from flavorsum.formats import formulas
+from flavorsum.formats.document import (
+    Document,
+    Equation,
+    Fence,
+    Math,
+    Number,
+    Table,
+    Text,
+    counted,
+    heading,
+    paragraph,
+    row,
+)
+from flavorsum.hadrons.topologies import LETTERS
+from flavorsum.model.channel import AMPLITUDE
+from flavorsum.model.diagrams import EPSILON, Diagram, DiagramTable, Topology, Vertex
+from flavorsum.model.system import HAMILTONIAN, System
+from flavorsum.reports.display import THE_REST, Display
+from flavorsum.reports.labels import Variables
+
+
+def _vertex(system: System, operator: str, vertex: Vertex) -> str:
+    if vertex.slot == EPSILON:
+        return "Y" + "′" * vertex.place
+    if vertex.slot == HAMILTONIAN:
+        return f"H{operator[: vertex.place + 1].lower().count('q')}"
+    names = [multiplet.name for multiplet in system.multiplets]
+    name = names[vertex.slot]
+    return f"{name} no. {names[: vertex.slot + 1].count(name)}" if names.count(name) > 1 else name
+
+
+def lines_of(system: System, topology: Topology) -> list[str]:
+    return [" → ".join(_vertex(system, topology.operator, x) for x in line) for line in topology.lines]
+
+
+def _symbol(diagram: Diagram) -> Math:
+    marks = str(diagram).removeprefix(diagram.name)[1:-1]
+    return row(formulas.symbol(diagram.name), *[Fence(Text(marks), "[", "]")] * bool(marks))
+
+
+def _legend(found: DiagramTable, display: Display) -> Document:
+    system, topologies = found.table.system, {x.name: x.topology for x in found.diagrams}
+    rows = []
+    for name, topology in list(topologies.items())[: None if display.full else display.max_rows]:
+        lines = "; ".join(f"{i}: {line}" for i, line in enumerate(lines_of(system, topology), 1))
+        kind = LETTERS.get(name.partition("_")[0])
+        rows.append((formulas.symbol(name), f"{kind}. {lines}" if kind else lines or "no light quark"))
+    flavors = "u or s" if system.isospin_breaking else "s"
+    marks = f" A mark such as [2s] restricts that line to {flavors}, and is of order ε." * bool(found.order)
+    has_junction = any(x.slot == EPSILON for y in topologies.values() for line in y.lines for x in line)
+    junction = " Y joins three lines antisymmetrically, and stands for the ε tensor." * has_junction
+    explanation = (
+        "A line follows a light quark, and runs backwards for an antiquark. H1, H2, … are the light quarks "
+        f"of the Hamiltonian, in the order written.{junction}{marks}"
+    )
+    return [paragraph(explanation), Table(("Diagram", "Lines"), tuple(rows))] if rows else []
+
+
+def _amplitudes(found: DiagramTable, phase: int, display: Display) -> Document:
+    symbol = display.amplitude_symbol[0] + "′" * phase
+    variables = Variables(found.table, AMPLITUDE, Display(amplitude_symbol=(symbol,)))
+    symbols, budget = list(map(_symbol, found.diagrams)), display.max_terms
+    document: Document = []
+    for index, terms in enumerate(found.rows[phase]):
+        if (budget := budget - len(terms)) < 0 and not display.full:
+            hidden = counted(len(found.table) - index, "amplitude")
+            return [*document, paragraph(f"… {hidden} not shown. {THE_REST}", aside=True)]
+        written = tuple(formulas.term(value, symbols[column]) for column, value in terms)
+        if written or not phase:
+            document.append(Equation(written or ((False, Number("0")),), variables.variable(index, 0), True))
+    return document
+
+
+def diagrams_section(found: DiagramTable, display: Display) -> Document:
+    number = f"{counted(len(found.diagrams), 'diagram')}, of which {found.independent:,} are independent."
+    scale = (
+        "A physical amplitude is f A + f′ A′, with the CKM factors of the two weak phases."
+        if len(found.rows) > 1
+        else "Amplitudes are divided by their CKM factors."
+    )
+    document: Document = [
+        heading(2, f"Quark diagrams through b = {found.order}"),
+        paragraph(f"{number} {scale}"),
+    ]
+    amplitudes = (block for phase in range(len(found.rows)) for block in _amplitudes(found, phase, display))
+    return [*document, *_legend(found, display), *amplitudes]
+
+
+def diagram_data(found: DiagramTable) -> dict[str, Any]:
+    return {
+        "order": found.order,
+        "names": found.names,
+        "independent": found.independent,
+        "lines": {x.name: lines_of(found.table.system, x.topology) for x in found.diagrams},
+        "amplitudes": [[[[j, str(value)] for j, value in terms] for terms in rows] for rows in found.rows],
+    }

@@ -1,0 +1,84 @@
+"""The list of the catalogue's multiplets."""
+
+import re
+from typing import Any
+
+from flavorsum.formats.document import Document, Table, heading, paragraph
+from flavorsum.formats.text import TextWriter
+from flavorsum.hadrons import catalogue
+from flavorsum.hadrons.catalogue import Entry
+from flavorsum.hadrons.particles import Particle
+from flavorsum.model.shapes import SHAPES
+from flavorsum.model.spin import half
+from flavorsum.model.system import SU3, SYMMETRIES
+from flavorsum.reports.answers import Answer
+from flavorsum.reports.layout import state_formulas
+from flavorsum.reports.su3 import light_quarks
+from flavorsum.su3.tensors import twice_isospin
+
+
+def _quarks(particle: Particle, symmetry: str) -> str:
+    content = re.sub("[UDSCB]", lambda antiquark: antiquark[0].lower() + "\u0304", particle.content)
+    content = re.sub(r"sqrt\((\d)\)", r"√\1", content).replace("*", " ").replace("-", "−")
+    return "−" * (symmetry != SU3 and catalogue.phase(particle, symmetry) < 0) + content
+
+
+def _members(entry: Entry, symmetry: str) -> list[dict[str, Any]]:
+    by_name, members = {particle.name: particle for particle in entry.particles}, []
+    for place, state in enumerate(entry.multiplet.states):
+        particle, m = by_name[state.name], half(twice_isospin(state.twice_m))
+        members.append({"name": state.name, "m": m, "id": particle.id, "quarks": _quarks(particle, symmetry)})
+        if entry.shape:
+            tensor = TextWriter().inline(light_quarks(SHAPES[entry.shape][place]))
+            members[-1]["tensor"] = f"{tensor} at θ = 0" if "theta" in particle.content else tensor
+    return members
+
+
+def _convention(symmetry: str) -> str:
+    if symmetry == SU3:
+        return "Each state is its tensor in light quarks, with the Condon–Shortley signs of isospin."
+    upper, lower = catalogue.DOUBLETS[symmetry]
+    return (
+        f"The quark doublets are ({upper}, {lower}) and ({lower}\u0304, −{upper}\u0304). Each state is its "
+        "Condon–Shortley component."
+    )
+
+
+def _mixed_states(entries: tuple[Entry, ...]) -> Document:
+    lines = [
+        paragraph(entry.name, ": ", *[p for f in state_formulas(entry.multiplet) for p in (";  ", f)][1:])
+        for entry in entries
+        if entry.states
+    ]
+    legend = paragraph("t is the m = 0 component of the triplet; s and r are singlets.")
+    return [heading(2, "Mixed states"), legend, *lines] if lines else []
+
+
+def multiplets_answer(symmetry: str) -> Answer:
+    entries, rows, breaks, data = catalogue.entries(symmetry), list[tuple[str, ...]](), [], []
+    columns = {"Member": "name", "m": "m", "Id": "id", "Quarks": "quarks"}
+    if symmetry == SU3:
+        columns = {"Member": "name", "I3": "m", "Quarks": "quarks", "Tensor": "tensor"}
+    for entry in entries:
+        members, spins = _members(entry, symmetry), list(map(half, entry.multiplet.spins))
+        kind = {"shape": entry.shape or "singlet"} if symmetry == SU3 else {"spins": spins}
+        family = entry.particles[0].family
+        data.append(
+            {"name": entry.name, "family": family, **kind, "members": members, "states": dict(entry.states)}
+        )
+        if len(members) > 1:
+            breaks.append(len(rows))
+            heads = [(entry.name, entry.shape or "⊕".join(spins))] + [("", "")] * (len(members) - 1)
+            rows += [
+                (*head, *(str(member[key]) for key in columns.values()))
+                for head, member in zip(heads, members, strict=True)
+            ]
+    document: Document = [
+        heading(1, f"Multiplets of {SYMMETRIES[symmetry]}"),
+        paragraph(_convention(symmetry)),
+        Table(
+            ("Multiplet", "Shape" if symmetry == SU3 else "Spin", *columns), tuple(rows), frozenset(breaks)
+        ),
+        paragraph(f"Singlets: {', '.join(entry.name for entry in entries if len(entry.particles) == 1)}"),
+    ]
+    return document + _mixed_states(entries), {"symmetry": symmetry, "multiplets": data}

@@ -1,0 +1,154 @@
+"""The exact matrix that gives each amplitude in terms of quark diagrams."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from flavorsum.errors import FlavorsumError
+from flavorsum.exact.modular import independent
+from flavorsum.exact.rows import Array
+from flavorsum.exact.surd import Surd
+from flavorsum.hadrons.topologies import names_of, rank_of
+from flavorsum.model.channel import AMPLITUDE, ChannelTable
+from flavorsum.model.diagrams import EPSILON, Diagram, DiagramTable, Topology, Vertex
+from flavorsum.model.expression import Expression
+from flavorsum.model.hamiltonian import Term
+from flavorsum.model.rules import Terms
+from flavorsum.model.shapes import LIGHT
+from flavorsum.model.system import System
+from flavorsum.solver.general.limits import require_rules
+from flavorsum.solver.limits import refusal
+from flavorsum.solver.space import AmplitudeSpace
+from flavorsum.solver.symmetries.su3 import expansion, operator_of, vertices
+from flavorsum.su3.diagrams import diagram_count, diagrams
+from flavorsum.su3.marks import breaking
+
+MAX_ENTRIES = 20_000_000
+Marking = tuple[tuple[int, int], ...]
+
+
+class _Power(NamedTuple):
+    """Of the cosine and the sine of the mixing angle, and of √2, by which a turned singlet is shorter."""
+
+    cosines: int = 0
+    sines: int = 0
+    singlets: int = 0
+
+
+def _topologies(system: System, term: Term) -> Iterator[Topology]:
+    sources, sinks = vertices(system, term)
+    forward = len(sources) >= len(sinks)
+    ends, others = (sources, sinks) if forward else (sinks, sources)
+    joints = others + [Vertex(EPSILON, leg // 3) for leg in range(len(ends) - len(others))]
+    for ordering in diagrams(len(ends), len(others)):
+        lines = zip(ends, (joints[place] for place in ordering.argsort()), strict=True)
+        yield Topology(operator_of(term), tuple(line if forward else line[::-1] for line in lines))
+
+
+def _markings(system: System, lines: int, order: int) -> list[Marking]:
+    return [
+        tuple(zip(chosen, flavors, strict=True))
+        for count in range(min(order, lines) + 1)
+        for chosen in combinations(range(lines), count)
+        for flavors in product(breaking(system.isospin_breaking).counted, repeat=count)
+    ]
+
+
+def _unturned(space: AmplitudeSpace, ordered: Array) -> dict[_Power, Array]:
+    """Values by ordered channel at zero angle, as values by channel for each power of the angle."""
+    parts = {_Power(): ordered}
+    for first, second in space.turns:
+        grown: defaultdict[_Power, Array] = defaultdict(lambda: np.zeros_like(ordered))
+        others = np.setdiff1d(np.arange(len(ordered)), [first, second])
+        for (cosines, sines, singlets), x in parts.items():
+            grown[_Power(cosines, sines, singlets)][others] += x[others]
+            grown[_Power(cosines + 1, sines, singlets)][first] += x[first]
+            grown[_Power(cosines, sines + 1, singlets + 1)][first] -= x[second]
+            grown[_Power(cosines, sines + 1, singlets)][second] += x[first]
+            grown[_Power(cosines + 1, sines, singlets + 1)][second] += x[second]
+        parts = grown
+    return {power: space.projected(x) for power, x in parts.items()}
+
+
+class _Columns:
+    """Every marked diagram, with its values by weak phase, power of the angle and channel."""
+
+    def __init__(self, space: AmplitudeSpace, order: int) -> None:
+        system, self.labels = space.table.system, list[tuple[Topology, Marking]]()
+        phases, blocks = system.hamiltonian.phases, []
+        for structure, example in {term.structure: term for term in system.hamiltonian.terms}.items():
+            lines, others = sorted(map(len, vertices(system, example)), reverse=True)
+            markings = _markings(system, lines, order)
+            size = diagram_count(lines, others) * len(markings) * len(space.ordered) * 3 ** len(space.turns)
+            if size > MAX_ENTRIES:
+                raise refusal(f"The table of diagrams has {size:,} entries", MAX_ENTRIES, "Lower --order.")
+            self.labels += [(x, marking) for marking in markings for x in _topologies(system, example)]
+            terms = [next((t for t in phase if t.structure == structure), None) for phase in phases]
+            values = [term and self._ordered(system, term, markings) for term in terms]
+            blank = np.zeros_like(next(x for x in values if x is not None))
+            blocks.append([blank if x is None else x for x in values])
+        self.values = [_unturned(space, np.hstack(by_term)) for by_term in zip(*blocks, strict=True)]
+
+    @staticmethod
+    def _ordered(system: System, term: Term, markings: list[Marking]) -> Array:
+        expanded = expansion(system, term, term.components)
+        unmarked, lines = (
+            expanded.values @ np.eye(expanded.diagrams, dtype=int),
+            expanded.lines[expanded.lines_of],
+        )
+        fits = ((lines[:, [i for i, _ in marks]] == [q for _, q in marks]).all(axis=1) for marks in markings)
+        return np.hstack([expanded.channels @ (unmarked * fit[:, None]) for fit in fits])
+
+    def distinct(self, system: System) -> list[int]:
+        """Those that neither vanish nor repeat one that has fewer marks or an earlier letter."""
+        stacked = np.concatenate([x for parts in self.values for x in parts.values()]).T
+        stacked = stacked * np.sign(stacked[np.arange(len(stacked)), (stacked != 0).argmax(axis=1), None])
+        ranks = {topology: (rank_of(system, topology), topology) for topology, _ in self.labels}
+        keys = [(len(marking), ranks[topology], marking) for topology, marking in self.labels]
+        first: dict[bytes, int] = {}
+        for column in sorted(np.flatnonzero(stacked.any(axis=1)).tolist(), key=keys.__getitem__):
+            first.setdefault(stacked[column].tobytes(), column)
+        return list(first.values())
+
+
+def _coefficient(parts: dict[_Power, int], square: Fraction, angle: str | None) -> Surd | Expression:
+    roots = {power: Surd.sqrt(square * 2**power.singlets) * x for power, x in parts.items() if x}
+    if _Power() in roots:
+        return roots[_Power()]
+    import sympy
+
+    cos, sin = sympy.cos(sympy.Symbol(angle)), sympy.sin(sympy.Symbol(angle))
+    return sympy.Add(*(x._sympy_() * cos**power.cosines * sin**power.sines for power, x in roots.items()))
+
+
+def _rows(system: System, parts: dict[_Power, Array], weights: Array) -> Iterator[Terms]:
+    """In one partial wave a diagram stands for all its orderings, so that K̄0 π+ is T + C."""
+    orderings = math.prod(math.factorial(len(group)) for group in system.identical) if system.exchange else 1
+    for channel, weight in enumerate(weights.tolist()):
+        columns = np.flatnonzero(np.any([x[channel] for x in parts.values()], axis=0)).tolist()
+        entries = ({power: int(x[channel, j]) for power, x in parts.items()} for j in columns)
+        values = (_coefficient(entry, Fraction(orderings, weight), system.angle) for entry in entries)
+        yield tuple(zip(columns, values, strict=True))
+
+
+def diagram_table(table: ChannelTable, order: int) -> DiagramTable:
+    system = table.system
+    if not system.is_su3:
+        raise FlavorsumError("Quark diagrams are those of SU(3). Use --symmetry SU3.")
+    require_rules(table, [AMPLITUDE])
+    space = AmplitudeSpace(table, system.hamiltonian.phases, None)
+    columns = _Columns(space, order)
+    kept = columns.distinct(system) if len(table) else []
+    values = [{power: x[:, kept] for power, x in parts.items()} for parts in columns.values]
+    labels = [columns.labels[column] for column in kept]
+    topologies = list(dict.fromkeys(topology for topology, _ in labels))
+    names = dict(zip(topologies, names_of(system, topologies), strict=True))
+    found = (Diagram(names[x], x, tuple((i + 1, LIGHT[q]) for i, q in marking)) for x, marking in labels)
+    rows = (tuple(_rows(system, *pair)) for pair in zip(values, space.weights, strict=True))
+    at_some_angle = [sum(20**p.cosines * 21**p.sines * x for p, x in parts.items()) for parts in values]
+    return DiagramTable(table, order, tuple(found), tuple(rows), len(independent(np.vstack(at_some_angle))))

@@ -1,0 +1,136 @@
+"""SU(3): one basis for all orders, in which each rule holds as far as it can and has a short form."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from flavorsum.exact.linear import extension, short_rows
+from flavorsum.exact.matrix import SurdMatrix
+from flavorsum.exact.rows import Array, IntegerRows
+from flavorsum.exact.sampled import Search
+from flavorsum.model.rules import AngleMatrix, RuleSet
+from flavorsum.model.system import SU3, SYMMETRIES, System
+from flavorsum.solver.general import limits
+from flavorsum.solver.general.angle import turn_rules
+from flavorsum.solver.general.solver import GeneralSolver
+from flavorsum.solver.interface import Settings
+from flavorsum.solver.observables import Observable
+from flavorsum.su3.marks import Marks, breaking
+
+ORIGINS = tuple(SYMMETRIES[key] for key in ("I", "U", "V", SU3))
+
+
+class _Basis(NamedTuple):
+    """For each rule: the last order through which it holds, and its place in `ORIGINS`."""
+
+    rules: SurdMatrix | AngleMatrix
+    highest: Array
+    origins: Array
+
+
+class NestedSolver(GeneralSolver):
+    """Order b lists every rule through b. From some order on, only the rules of all orders are left."""
+
+    def __init__(self, system: System, settings: Settings) -> None:
+        super().__init__(system, settings)
+        self._marks = breaking(system.isospin_breaking)
+        self._lasting: dict[str, Array] = {}
+        self._bases: dict[str, _Basis] = {}
+
+    def _under(self, kind: str, marks: Marks, orders: int) -> list[Array]:
+        """By order, the rules that hold with these marks."""
+        observable = Observable(self._observable(kind).table, kind, marks)
+        if not len(observable.columns):
+            return [np.zeros((0, 0), np.int64)] * orders
+        search = Search(partial(self._report_rank, kind))
+        return [search.annihilator(observable.space(b)) for b in range(orders)]
+
+    def _to_all_orders(self, kind: str) -> Array:
+        if kind not in self._lasting:
+            (self._lasting[kind],) = self._under(kind, self._marks.to_all_orders(), 1)
+        return self._lasting[kind]
+
+    def _is_last(self, kind: str, span: Array) -> bool:
+        return not len(span) or len(span) == len(self._to_all_orders(kind))
+
+    def _orders(self, kind: str) -> int:
+        """How many it takes until the rules no longer change."""
+        self._span(kind, self.system.last_order)
+        return len(self._spans[kind])
+
+    def all_orders_from(self, kind: str) -> int:
+        counts = [self.count(kind, b) for b in range(self._orders(kind))]
+        return counts.index(counts[-1])
+
+    def counts(self, kind: str) -> list[int]:
+        self.require_kind(kind)
+        return [count for b in range(self.all_orders_from(kind) + 1) if (count := self.count(kind, b))]
+
+    def count(self, kind: str, b: int) -> int:
+        if self._is_turned(kind) and self.system.without:
+            return len(self._through(kind, b))
+        return len(self._span(kind, b))
+
+    def _subgroup_rules(self, kind: str, orders: int) -> list[list[Array]]:
+        """By subgroup and order."""
+        return [
+            self._under(kind, marks, orders) if marks.counted else [self._to_all_orders(kind)] * orders
+            for marks in self._marks.subgroups().values()
+        ]
+
+    def _nested(self, kind: str) -> tuple[Array, Array, Array]:
+        """From the highest order down, the simplest rules that are new, those of a subgroup first."""
+        orders = self._orders(kind)
+        subgroups = self._subgroup_rules(kind, orders)
+        rows, highest, origins = self._span(kind, 0)[:0], list[int](), list[int]()
+        for b in reversed(range(orders)):
+            span = self._span(kind, b)
+            vanishing = span[(span != 0).sum(axis=1) == 1].any(axis=0)
+            self.report(kind, b, orders - 1 - b, orders)
+            for origin, rules in enumerate([*(by_order[b] for by_order in subgroups), span]):
+                if len(rows) < len(span) and len(rules):
+                    candidates = _without_idle_terms(short_rows(rules), vanishing)
+                    new = extension(rows, candidates, len(span) * (rules is span))
+                    rows = np.concatenate([rows, new])
+                    highest, origins = highest + [b] * len(new), origins + [origin] * len(new)
+        return rows, np.array(highest, int), np.array(origins, int)
+
+    def _basis(self, kind: str) -> _Basis:
+        if kind not in self._bases:
+            self._bases[kind] = self._turned_basis(kind) if self._is_turned(kind) else self._plain_basis(kind)
+        return self._bases[kind]
+
+    def _plain_basis(self, kind: str) -> _Basis:
+        observable, (rows, highest, origins) = self._observable(kind), self._nested(kind)
+        weights = observable.weights[observable.columns]
+        return _Basis(SurdMatrix(IntegerRows.from_dense(rows), weights), highest, origins)
+
+    def _turned_basis(self, kind: str) -> _Basis:
+        observable = self._observable(kind)
+        limits.require_turned(observable.table)
+        rows, highest, origins = self._nested(kind)
+        rules, sources = turn_rules(IntegerRows.from_dense(rows), observable.amplitudes, self.table, -highest)
+        shared = [set(origins[rows].tolist()) for rows in sources]
+        labels = [found.pop() if len(found) == 1 else len(ORIGINS) - 1 for found in shared]
+        return _Basis(rules, np.array([highest[rows].min() for rows in sources], int), np.array(labels, int))
+
+    def _through(self, kind: str, b: int) -> Array:
+        """The places in the basis of the rules through an order."""
+        basis = self._basis(kind)
+        places = np.lexsort((-basis.highest, basis.origins))
+        through: Array = places[basis.highest[places] >= min(b, self._orders(kind) - 1)]
+        return through
+
+    def _rules(self, kind: str, b: int) -> RuleSet:
+        basis, places, last = self._basis(kind), self._through(kind, b), self.all_orders_from(kind)
+        origins = tuple(ORIGINS[origin] for origin in basis.origins[places])
+        highest = tuple(None if order >= last else order for order in basis.highest[places].tolist())
+        return RuleSet(kind, b, self.table, basis.rules.taken(places), origins, True, highest)
+
+
+def _without_idle_terms(rules: Array, vanishing: Array) -> Array:
+    """Leaves out a rule with terms that vanish by themselves, such as the mixing in Gell-Mann–Okubo."""
+    terms = rules != 0
+    kept: Array = rules[(terms.sum(axis=1) == 1) | ~terms[:, vanishing].any(axis=1)]
+    return kept

@@ -1,0 +1,140 @@
+"""SU(3): W_b is spanned by the quark diagrams with at most b marked lines."""
+
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flavorsum.exact.modular import Field
+from flavorsum.exact.rows import Array, linear_map
+from flavorsum.model.channel import hamiltonian_m, ordered_states
+from flavorsum.model.diagrams import Vertex
+from flavorsum.model.hamiltonian import QuarkTerm, Term
+from flavorsum.model.multiplet import Multiplet
+from flavorsum.model.system import HAMILTONIAN, System
+from flavorsum.su3.diagrams import diagram_count, diagram_values, flavor_keys
+from flavorsum.su3.marks import Marks, sample_marks
+from flavorsum.su3.tensors import crossed, multiplied_out, squared_length
+
+
+def operator_of(term: Term) -> str:
+    return term.structure if isinstance(term, QuarkTerm) else ""
+
+
+def vertices(system: System, term: Term) -> tuple[list[Vertex], list[Vertex]]:
+    """The vertices where quarks are made and those where they end, in the order of an `Expansion`."""
+    sources, sinks = [], []
+    for slot in [
+        *range(len(system.initial)),
+        HAMILTONIAN,
+        *range(len(system.initial), len(system.multiplets)),
+    ]:
+        if slot == HAMILTONIAN:
+            sources += [Vertex(slot, place) for place, quark in enumerate(operator_of(term)) if quark == "q"]
+            sinks += [Vertex(slot, place) for place, quark in enumerate(operator_of(term)) if quark == "Q"]
+            continue
+        _, *counts = system.multiplets[slot].states[0].tensor[0]
+        made, ended = counts if slot < len(system.initial) else counts[::-1]
+        sources, sinks = sources + [Vertex(slot)] * len(made), sinks + [Vertex(slot)] * len(ended)
+    return sources, sinks
+
+
+class Expansion:
+    """The ordered channels that some components of a term feed, as sums over assignments of flavors.
+
+    The indices stand in the order initial, Hamiltonian, final, with the final state crossed.
+    """
+
+    def __init__(self, system: System, term: Term, components: tuple[int, ...]) -> None:
+        ordered, count = ordered_states(system), len(system.initial)
+        fed, picks = (hamiltonian_m(system, ordered)[:, None] == np.array(components)).nonzero()
+        factors = [
+            ([x.tensor if slot < count else crossed(x.tensor) for x in multiplet.states], ordered[fed, slot])
+            for slot, multiplet in enumerate(system.multiplets)
+        ]
+        factors.insert(count, ([term.tensor(weight) for weight in components], picks))
+        owners, coefficients, quarks, antiquarks = multiplied_out(factors)
+        ends, others = (
+            (quarks, antiquarks) if quarks.shape[1] >= antiquarks.shape[1] else (antiquarks, quarks)
+        )
+        _, first, places = np.unique(flavor_keys(np.hstack([ends, others])), True, True)
+        self.diagrams = diagram_count(ends.shape[1], others.shape[1])
+        self.lines, self.lines_of = np.unique(ends[first], axis=0, return_inverse=True)
+        self.values = linear_map(*diagram_values(ends[first], others[first]), (len(first), self.diagrams))
+        self.channels = linear_map(fed[owners], places, coefficients, (len(ordered), len(first)))
+
+
+expansion = lru_cache(maxsize=8)(Expansion)
+
+
+class _Piece(NamedTuple):
+    """Pieces with the same `parameters` have the same values for their diagrams."""
+
+    expansion: Expansion
+    parameters: Hashable
+
+
+def _pieces(system: System, terms: Sequence[Term], fed_at_all: set[int]) -> list[_Piece]:
+    """A later term carries a ratio of CKM factors, so it is independent in each component."""
+    pieces, fed = [], set[int]()
+    for term in terms:
+        present = [weight for weight in term.components if weight in fed_at_all]
+        if first := tuple(weight for weight in present if weight not in fed):
+            pieces.append(_Piece(expansion(system, term, first), term.structure))
+        pieces += [
+            _Piece(expansion(system, term, (weight,)), object()) for weight in present if weight in fed
+        ]
+        fed.update(present)
+    return pieces
+
+
+def _state_weights(multiplet: Multiplet) -> Array:
+    """The singlet that an angle turns takes the scale of its partner. Its diagrams are its own, so it may."""
+    weights = np.array([squared_length(state.tensor) for state in multiplet.states], object)
+    if multiplet.rotation:
+        weights[multiplet.rotation.second] = weights[multiplet.rotation.first]
+    return weights
+
+
+def channel_weights(system: System, ordered: Array, terms: Sequence[Term]) -> Array:
+    lengths = {w: squared_length(term.tensor(w)) for term in reversed(terms) for w in term.components}
+    weights = np.array([lengths.get(w, 1) for w in hamiltonian_m(system, ordered).tolist()], object)
+    for multiplet, picks in zip(system.multiplets, ordered.T, strict=True):
+        weights *= _state_weights(multiplet)[picks]
+    return weights
+
+
+class DiagramAmplitudes:
+    """Operators with the same indices share the values of their diagrams, whatever their weak phase."""
+
+    def __init__(self, system: System, ordered: Array, parts: Sequence[Sequence[Term]], marks: Marks) -> None:
+        fed = set(hamiltonian_m(system, ordered).tolist())
+        self._channels, self._marks = len(ordered), marks
+        self._parts = [_pieces(system, terms, fed) for terms in parts]
+        self.weights = [channel_weights(system, ordered, terms) for terms in parts]
+
+    def sample(self, orders: range, field: Field, size: int) -> list[list[Array]]:
+        totals = [[np.zeros((self._channels, size), np.int64) for _ in orders] for _ in self._parts]
+        for parameters in dict.fromkeys(piece.parameters for part in self._parts for piece in part):
+            sharing = [
+                (total, piece.expansion)
+                for total, part in zip(totals, self._parts, strict=True)
+                for piece in part
+                if piece.parameters == parameters
+            ]
+            self._add(sharing, orders, field, size)
+        return [[field.reduce(x) for x in total] for total in totals]
+
+    def _add(
+        self, sharing: list[tuple[list[Array], Expansion]], orders: range, field: Field, size: int
+    ) -> None:
+        """A random sum of diagrams, times a random function of the flavors of its lines."""
+        values = field.random(sharing[0][1].diagrams, size)
+        marks = sample_marks(np.concatenate([x.lines for _, x in sharing]), self._marks, orders, field, size)
+        start = 0
+        for total, piece in sharing:
+            unbroken = field.reduce(piece.values @ values)
+            for x, marked in zip(total, marks, strict=True):
+                x += piece.channels @ field.reduce(unbroken * marked[start + piece.lines_of])
+            start += len(piece.lines)
