@@ -145,6 +145,10 @@ CASES = [
         "command: count a direct sum", "command", [*COMMAND, "count", "0 -> 12x1/2", "-H", "0+1"], 1, "10 s"
     ),
     Case("command: compare", "command", [*COMMAND, "compare", "D0 -> K- pi+"], 5, "3 s"),
+    Case("command: fit", "command", [*COMMAND, "fit", "D0 -> K- pi+"], 5, "5 s"),
+    Case(
+        "command: fit under SU(3)", "command", [*COMMAND, "fit", "D -> P P", "--symmetry", "SU3"], 1, "60 s"
+    ),
     Case("survey, 2 and 3 bodies", "survey", "2:3", 1, "60 s, 2 GB"),
     Case("survey, 4 bodies", "survey", "4", 1),
 ]

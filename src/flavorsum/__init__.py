@@ -22,9 +22,10 @@ except KeyboardInterrupt:  # these imports are most of a short run, and come bef
 
 if TYPE_CHECKING:
     from flavorsum.api.comparing import Comparison, compare
+    from flavorsum.api.fitting import Fit, fit
 
 # What deals with measurements is imported when first used, to keep a short run short.
-_LATER = {"Comparison": "comparing", "compare": "comparing"}
+_LATER = {"Comparison": "comparing", "compare": "comparing", "Fit": "fitting", "fit": "fitting"}
 
 
 def __getattr__(name: str) -> object:
@@ -40,6 +41,7 @@ def __dir__() -> list[str]:
 __all__ = [
     "Channel",
     "Comparison",
+    "Fit",
     "FlavorsumError",
     "Hamiltonian",
     "Multiplet",
@@ -54,5 +56,6 @@ __all__ = [
     "compare",
     "count",
     "derive",
+    "fit",
     "survey",
 ]

@@ -2,3 +2,4 @@ __version__ = "0.1.0"
 
 RESULT_FORMAT, RESULT_VERSION = "flavorsum-result", 1
 SURVEY_FORMAT, SURVEY_VERSION = "flavorsum-survey", 1
+FIT_FORMAT, FIT_VERSION = "flavorsum-fit", 1

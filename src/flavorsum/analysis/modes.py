@@ -18,7 +18,7 @@ Known = dict[Sum, Found]
 
 @cache
 def listed_fractions(parent: Particle) -> Known:
-    return branching_fractions(parent, listed_modes(parent))
+    return _in_flavor_states(parent, listed_as_seen(parent))
 
 
 @cache
@@ -26,9 +26,22 @@ def listed_cp_asymmetries(parent: Particle) -> Known:
     return cp_asymmetries(parent, listed_asymmetries(parent))
 
 
-def branching_fractions(parent: Particle, modes: Iterable[Mode]) -> Known:
+def as_seen(parent: Particle, modes: Iterable[Mode]) -> Known:
+    """The branching fractions with their K_S and K_L."""
     entries = _grouped(counted for mode in modes for counted in _counted_states(parent, mode))
-    seen = {states: _direct_or_chains(found) for states, found in entries.items()}
+    return {states: _direct_or_chains(found) for states, found in entries.items()}
+
+
+@cache
+def listed_as_seen(parent: Particle) -> Known:
+    return as_seen(parent, listed_modes(parent))
+
+
+def branching_fractions(parent: Particle, modes: Iterable[Mode]) -> Known:
+    return _in_flavor_states(parent, as_seen(parent, modes))
+
+
+def _in_flavor_states(parent: Particle, seen: Known) -> Known:
     flavored = _grouped(x for states in seen for x in in_flavor_states(parent, states, seen))
     return {states: best_of(found) for states, found in flavored.items()}
 

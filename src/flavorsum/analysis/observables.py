@@ -202,11 +202,14 @@ def _of_parameters(
     return uncertain(*map(inputs.measurement, parameters.values()))
 
 
-class RateDifferences(Observables):
-    """(Γ − Γ̄)/Im(f f′*), where Γ − Γ̄ = ±2 A_CP B/τ.
+def heavy_quark_sign(table: ChannelTable, index: int) -> int:
+    """A_CP is the hadron with the heavy quark minus that with its antiquark, so this is −1 for a B0."""
+    parent = find_particle(table[index].initial[0])
+    return -1 if parent and (parent.flavor.b or parent.flavor.c) < 0 else 1
 
-    A_CP is the hadron with the heavy quark minus that with its antiquark, so the sign is − for a B0.
-    """
+
+class RateDifferences(Observables):
+    """(Γ − Γ̄)/Im(f f′*), where Γ − Γ̄ = ±2 A_CP B/τ."""
 
     kind = CP
 
@@ -245,7 +248,6 @@ class RateDifferences(Observables):
     def conversion(self, index: int, inputs: Inputs) -> Uncertain | None:
         if index not in self.indices or self._obstacle(index):
             return None
-        parent = find_particle(self.table[index].initial[0])
-        sign = -1 if parent and (parent.flavor.b or parent.flavor.c) < 0 else 1
+        sign = heavy_quark_sign(self.table, index)
         rate = self.rates.value(index, inputs) * self.rates.modulus_squared(index, inputs)
         return 2 * sign * rate / self._interference(index, inputs)

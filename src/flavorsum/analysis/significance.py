@@ -20,7 +20,7 @@ def significance(terms: Terms, inputs: Inputs) -> float | None:
     Each step moves to the nearest zero of the linearised sum (Hasofer and Lind's iteration).
     """
     start = terms(inputs)
-    shared, pulls = _shared_factors(start), dict[str, float]()
+    shared, pulls = shared_factors(start), dict[str, float]()
     for step in range(MAX_STEPS):
         try:
             nearest = _nearest_zero(sum(terms(inputs.moved(pulls))), pulls, shared)
@@ -46,7 +46,7 @@ def _nearest_zero(total: Uncertain, pulls: Pulls, fixed: set[str]) -> dict[str, 
     return {name: -at_origin / norm * slope / norm for name, slope in slopes.items()}
 
 
-def _shared_factors(terms: Sequence[Uncertain]) -> set[str]:
+def shared_factors(terms: Sequence[Uncertain]) -> set[str]:
     """The inputs that scale all terms alike. Moving one to zero would satisfy any rule, so they drop out."""
     relative = [{name: x / central(t) for name, x in response(t).items()} for t in terms if central(t)]
     if len(relative) < 2:

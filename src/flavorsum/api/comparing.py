@@ -30,10 +30,34 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison(Displayed, Frozen):
-    """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
+class Report(Displayed, Frozen):
+    """What the results of `compare` and `fit` share."""
 
     _analysis: Analysis
+
+    def _data(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def unmatched_rows(self) -> tuple[str, ...]:
+        """The rows of the data file that fit no channel, each with the reason."""
+        return self._analysis.user.unmatched
+
+    def render(
+        self, format: str = "text", *, width: int = 100, ascii: bool = False, whole: bool = False
+    ) -> str:
+        """As "text", "latex" (a fragment, or a `whole` document), "html" or "json"."""
+        if choice("format", format, DOCUMENT_FORMATS) == "json":
+            return "".join(stream(self._data()))
+        display = Display(width=width, ascii=ascii)
+        return write_document(self._document(display), format, whole, width, ascii)
+
+    def save(self, path: PathLike, format: str | None = None) -> None:
+        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True)])
+
+
+class Comparison(Report):
+    """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
 
     def __init__(self, analysis: Analysis) -> None:
         vars(self).update(_analysis=analysis)
@@ -69,34 +93,20 @@ class Comparison(Displayed, Frozen):
     def cp_predictions(self) -> tuple[Prediction, ...]:
         return tuple(self._analysis.cp.predictions) if self._analysis.cp else ()
 
-    @property
-    def unmatched_rows(self) -> tuple[str, ...]:
-        """The rows of the data file that fit no channel, each with the reason."""
-        return self._analysis.user.unmatched
-
-    def render(
-        self, format: str = "text", *, width: int = 100, ascii: bool = False, whole: bool = False
-    ) -> str:
-        """As "text", "latex" (a fragment, or a `whole` document), "html" or "json"."""
-        if choice("format", format, DOCUMENT_FORMATS) == "json":
-            return "".join(stream(comparison_json.comparison_data(self._analysis)))
-        display = Display(width=width, ascii=ascii)
-        return write_document(self._document(display), format, whole, width, ascii)
-
-    def save(self, path: PathLike, format: str | None = None) -> None:
-        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True)])
-
     def plot(self) -> Figure:
         """Each test with its error, against the expected breaking."""
         return comparison_plot.tests_plot(self._analysis)
+
+    def _data(self) -> dict[str, Any]:
+        return comparison_json.comparison_data(self._analysis)
 
     def _document(self, display: Display) -> Document:
         return comparison.comparison_document(self._analysis)
 
 
-def data_summary(comparison: Comparison) -> list[str]:
+def data_summary(report: Report) -> list[str]:
     """For the command; not part of the public interface."""
-    return comparison._analysis.user.summary
+    return report._analysis.user.summary
 
 
 def compare(
@@ -117,15 +127,18 @@ def compare(
     epsilon: the expected size of the breaking.
     phase_space: divide each rate by its phase space.
     """
-    solver = solver_for(
-        system_of(system, options, integrated=True, physical_etas=True)[0],
-        Settings(progress=progress or silent),
-    )
-    user = _user_data(data, correlations, solver)
+    solver = measured_solver(system, options, progress)
+    user = user_data(data, correlations, solver)
     return Comparison(Analysis(solver, user, read_parameters(parameters or {}), epsilon, phase_space))
 
 
-def _user_data(data: PathLike | None, correlations: PathLike | None, solver: Solver) -> UserData:
+def measured_solver(system: SystemLike, options: Mapping[str, Any], progress: Progress | None) -> Solver:
+    """For the system as it is measured: integrated, and with η and η′."""
+    measured, _ = system_of(system, options, integrated=True, physical_etas=True)
+    return solver_for(measured, Settings(progress=progress or silent))
+
+
+def user_data(data: PathLike | None, correlations: PathLike | None, solver: Solver) -> UserData:
     from flavorsum.reading.tables.measurements import read_measurements
 
     if correlations and not data:

@@ -1,31 +1,34 @@
 """The subcommands. Each reads its options, calls the library and writes the answer."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+import flavorsum
 from flavorsum.api import calls
 from flavorsum.api.results import RuleSet, solver_of
 from flavorsum.api.systems import system_of
 from flavorsum.cli.help import example
 from flavorsum.cli.options import (
     DataOption,
+    DataOptions,
     DisplayOptions,
     Format,
     IsospinBreaking,
     Output,
     OutputOption,
+    Plot,
     Symmetry,
     SystemOptions,
     with_groups,
 )
 from flavorsum.cli.terminal import emit, progress_bar, text_options
-from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.errors import FlavorsumError, choice
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, write_document
 from flavorsum.formats.json import stream
 from flavorsum.model.channel import KINDS
@@ -158,51 +161,59 @@ def plot(
     emit(stream({"file": str(output)}) if format == "json" else [], None)
 
 
+def _report(
+    call: Callable[..., Any], keywords: dict[str, Any], plot: Path | None, format: str, output: Path | None
+) -> None:
+    from flavorsum.api.comparing import data_summary
+
+    require_writable(plot)
+    with progress_bar() as progress:
+        result = call(progress=progress, **keywords)
+        if plot:
+            plots.save_figure(result.plot(), plot)
+    for line in data_summary(result):
+        typer.echo(line, err=True)
+    emit([result.render(format, whole=bool(output), **text_options(output))], output)
+
+
 @app.command(**example('compare "D0 -> K- pi+" --phase-space'))
 @with_groups
 def compare(
     *,
     source: SystemOptions,
-    data: Annotated[
-        Path | None, DataOption(metavar="FILE", help="Your measurements: CSV, .xlsx or HEPData.")
-    ] = None,
-    correlations: Annotated[Path | None, DataOption(metavar="FILE", help="Their correlation matrix.")] = None,
-    parameter: Annotated[
-        list[str] | None, DataOption(metavar="NAME=VALUE", help="As in lambda=0.2250(7). May be repeated.")
-    ] = None,
-    epsilon: Annotated[float | None, DataOption(help="The expected size of the breaking.")] = None,
-    phase_space: Annotated[
-        bool, DataOption("--phase-space", help="Divide each rate by its phase space.")
-    ] = False,
-    plot: Annotated[
-        Path | None, OutputOption(metavar="FILE", help="Also draw the tests, as .png, .pdf or .svg.")
-    ] = None,
+    measured: DataOptions,
+    plot: Plot = None,
     format: Format = None,
     output: Output = None,
 ) -> None:
     """Test the rate, CP or mass rules against measurements, and predict what is missing."""
-    from flavorsum.api import comparing
-
     format = _format(format, output, DOCUMENT_FORMATS)
-    for text in parameter or ():
-        if "=" not in text:
-            raise FlavorsumError(f"{quoted(text)} must have the form NAME=VALUE.")
-    parameters = {name.strip(): value for name, _, value in (text.partition("=") for text in parameter or ())}
-    with progress_bar() as progress:
-        result = comparing.compare(
-            data=data,
-            correlations=correlations,
-            parameters=parameters,
-            epsilon=epsilon,
-            phase_space=phase_space,
-            progress=progress,
-            **source.keywords(),
-        )
-    for line in comparing.data_summary(result):
-        typer.echo(line, err=True)
-    if plot:
-        plots.save_figure(result.plot(), plot)
-    emit([result.render(format, whole=bool(output), **text_options(output))], output)
+    _report(flavorsum.compare, source.keywords() | measured.keywords(), plot, format, output)
+
+
+@app.command(**example('fit "D0 -> K- pi+" --predict "D0 -> K+ pi-"'))
+@with_groups
+def fit(
+    *,
+    source: SystemOptions,
+    measured: DataOptions,
+    predict: Annotated[
+        list[str] | None,
+        DataOption(metavar="CHANNEL", help="Leave out this channel, B(...) or A_CP(...). May be repeated."),
+    ] = None,
+    plot: Plot = None,
+    format: Format = None,
+    output: Output = None,
+) -> None:
+    """How much breaking the data need, and what an unmeasured channel can be."""
+    format = _format(format, output, DOCUMENT_FORMATS)
+    _report(
+        flavorsum.fit,
+        source.keywords() | measured.keywords() | {"predict": predict or ()},
+        plot,
+        format,
+        output,
+    )
 
 
 def _cache_folder() -> Path | None:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from flavorsum.cli.help import OUTPUT
+from flavorsum.errors import FlavorsumError, quoted
 
 SystemOption, ChannelOption, DataOption, DisplayOption, OutputOption = (
     partial(Option, rich_help_panel=title)
@@ -29,6 +30,7 @@ Output = Annotated[
     Path | None,
     OutputOption("--output", "-o", metavar="FILE", help="Write here; the old file stays if that fails."),
 ]
+Plot = Annotated[Path | None, OutputOption(metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")]
 
 
 @dataclass
@@ -73,6 +75,30 @@ class SystemOptions:
         keywords = asdict(self) | {"without": self.without or ()}
         keywords["ckm"] = "elements" if keywords.pop("ckm_elements") else "wolfenstein"
         return keywords
+
+
+@dataclass
+class DataOptions:
+    data: Annotated[
+        Path | None, DataOption(metavar="FILE", help="Your measurements: CSV, .xlsx or HEPData.")
+    ] = None
+    correlations: Annotated[Path | None, DataOption(metavar="FILE", help="Their correlation matrix.")] = None
+    parameter: Annotated[
+        list[str] | None, DataOption(metavar="NAME=VALUE", help="As in lambda=0.2250(7). May be repeated.")
+    ] = None
+    epsilon: Annotated[float | None, DataOption(help="The expected size of the breaking.")] = None
+    phase_space: Annotated[bool, DataOption("--phase-space", help="Divide each rate by its phase space.")] = (
+        False
+    )
+
+    def keywords(self) -> dict[str, Any]:
+        keywords, parameters = asdict(self), {}
+        for text in keywords.pop("parameter") or ():
+            name, equals, value = text.partition("=")
+            if not equals:
+                raise FlavorsumError(f"{quoted(text)} must have the form NAME=VALUE.")
+            parameters[name.strip()] = value
+        return keywords | {"parameters": parameters}
 
 
 @dataclass

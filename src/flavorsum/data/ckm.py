@@ -74,8 +74,8 @@ def modulus_squared(factor: Expression, parameters: Mapping[str, float]) -> floa
     return abs(number) ** 2
 
 
-def interference(first: Expression, second: Expression, parameters: Mapping[str, float]) -> float:
-    """Im(f f′*). It needs a matrix that is exactly unitary, as small phases matter here.
+def value(factor: Expression, parameters: Mapping[str, float]) -> complex:
+    """From a matrix that is exactly unitary, for where small phases matter.
 
     An element that the user gives sets its modulus.
     """
@@ -83,7 +83,12 @@ def interference(first: Expression, second: Expression, parameters: Mapping[str,
     values = _elements(parameters) | dict(parameters) | unitary
     for name in unitary.keys() & parameters.keys():
         values[name] = cmath.rect(abs(parameters[name]), cmath.phase(unitary[name]))
-    product = _evaluated(first, values) * _evaluated(second, values).conjugate()
+    return _evaluated(factor, values)
+
+
+def interference(first: Expression, second: Expression, parameters: Mapping[str, float]) -> float:
+    """Im(f f′*)."""
+    product = value(first, parameters) * value(second, parameters).conjugate()
     return product.imag if abs(product.imag) > _ROUNDING * abs(product) else 0.0
 
 

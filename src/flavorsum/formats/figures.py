@@ -29,4 +29,19 @@ def rounded(value: float, digits: int = 2) -> str:
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     if -3 <= int(exponent) < 5:
         return f"{float(f'{mantissa}e{exponent}'):zg}".replace("-", "−")
+    return _scientific(value, digits)
+
+
+def outwards(value: float, up: bool, beside: float = 0.0) -> str:
+    """The end of a range, rounded outwards to three digits of itself or of a larger number `beside` it."""
+    size = max(abs(value), abs(beside))
+    if size < 1e-30:
+        return "0"
+    decimals = 2 - math.floor(math.log10(size))
+    end = (math.ceil if up else math.floor)(round(value * 10.0**decimals, 2)) / 10.0**decimals
+    return f"{end:z.{max(0, decimals)}f}".replace("-", "−") if size >= 0.01 else _scientific(end, 3)
+
+
+def _scientific(value: float, digits: int) -> str:
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     return f"{mantissa.replace('-', '−')} × 10{str(int(exponent)).translate(RAISED)}"

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError
+from flavorsum.model.channel import ChannelTable
 
 MAX_LISTED = 5
 FinalState = tuple[str, ...]
@@ -107,6 +109,24 @@ class Mode:
     states: frozenset[FinalState]
     found: Found
     with_conjugates: bool = False
+
+
+class Observed(NamedTuple):
+    """A channel's rate or its CP asymmetry. `kaon` is K_S or K_L, where that replaces its neutral kaon."""
+
+    is_asymmetry: bool
+    channel: int
+    kaon: str | None = None
+
+    def names(self, table: ChannelTable) -> tuple[Sequence[str], Sequence[str]]:
+        channel = table[self.channel]
+        return channel.initial, [self.kaon or x if x in ("K0", "K0bar") else x for x in channel.final]
+
+    def process(self, table: ChannelTable) -> str:
+        return " -> ".join(map(" ".join, self.names(table)))
+
+    def observable(self, table: ChannelTable) -> str:
+        return "A_CP" if self.is_asymmetry else "sigma" if table.system.initial[1:] else "B"
 
 
 @dataclass(frozen=True)

@@ -96,8 +96,19 @@ def edition(analysis: Analysis) -> str | None:
 
 
 def remarks(analysis: Analysis) -> list[str]:
-    found = [*notes.notes(analysis.solver.table), *warnings(analysis), _method(analysis)]
-    if any(estimate.from_chains for estimate in _used(analysis)):
+    method = _method(analysis)
+    return [
+        *notes.notes(analysis.solver.table),
+        *warnings(analysis),
+        method,
+        *credit(analysis, _used(analysis)),
+    ]
+
+
+def credit(analysis: Analysis, used: list[Estimate]) -> list[str]:
+    """Where the values come from."""
+    found = []
+    if any(estimate.from_chains for estimate in used):
         found.append(
             "A value from decay chains is a fit fraction of a Dalitz plot, divided by the branching "
             "fraction of the resonance. It depends on the amplitude model, and leaves out interference."

@@ -39,7 +39,7 @@ class QuantityReader:
 
     def read(self, text: str, is_asymmetry: bool = False) -> Quantity:
         """`is_asymmetry` is what the column says, which B(…) or A_CP(…) overrides."""
-        inner, is_asymmetry = _unwrapped(text, is_asymmetry)
+        inner, is_asymmetry = unwrapped(text, is_asymmetry)
         if not ARROW.search(inner) and not self.table.system.is_mass_matrix:  # it may be of another parent
             raise FlavorsumError(f'{quoted(text)} has no arrow, as in "D0 -> K- pi+".')
         if is_asymmetry and len(self.table.system.hamiltonian.phases) != 2:
@@ -89,7 +89,7 @@ class QuantityReader:
         return {as_listed(parent, final) for parent, *final in found}
 
 
-def _unwrapped(text: str, is_asymmetry: bool) -> tuple[str, bool]:
+def unwrapped(text: str, is_asymmetry: bool) -> tuple[str, bool]:
     name, bracket, rest = text.strip("$ ").partition("(")
     function = _STYLE.sub("", name).lower()
     inner = rest.removesuffix(")").removesuffix("\\right")

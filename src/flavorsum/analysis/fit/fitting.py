@@ -1,0 +1,194 @@
+"""The three questions: does the symmetry limit fit, how much breaking is needed, what can a channel be?"""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.analysis.fit import limits
+from flavorsum.analysis.fit.amplitudes import Amplitudes
+from flavorsum.analysis.fit.data import fit_data
+from flavorsum.analysis.fit.programme import BestFit, Conditions, NotConverged, Programme
+from flavorsum.analysis.inputs import Inputs, central, error, response
+from flavorsum.analysis.observables import Rates, heavy_quark_sign
+from flavorsum.analysis.significance import shared_factors
+from flavorsum.errors import FlavorsumError
+from flavorsum.exact.rows import Array
+from flavorsum.hadrons.particles import is_closed
+from flavorsum.model.measurement import Observed
+from flavorsum.model.progress import Progress
+
+THREE_SIGMA = 0.0027
+LARGEST_BREAKING, SMALLEST_BREAKING, PRECISION = 16.0, 1e-4, 2e-3
+BISECTIONS = 12  # about; for the progress bar
+
+
+@dataclass(frozen=True)
+class Range:
+    """`observable` is "B", "sigma" or "A_CP". `high` is None where nothing bounds it."""
+
+    process: str
+    observable: str
+    low: float
+    high: float | None
+    unconstrained: bool
+
+
+class Fitting:
+    """A figure is None where the solver did not converge."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        epsilon: float,
+        angle: float,
+        left_out: Sequence[Observed],
+        progress: Progress,
+    ) -> None:
+        rates = analysis.main.observables
+        assert isinstance(rates, Rates)
+        self.analysis, self.rates, self.epsilon, self.angle = analysis, rates, epsilon, angle
+        self.table, self.left_out, self._progress = rates.table, left_out, progress
+        self._amplitudes = Amplitudes(self.table, {k: x.value for k, x in analysis.parameters.items()}, angle)
+        self.data = fit_data(analysis, rates, self._amplitudes, left_out)
+        self.measured = [datum for datum in self.data.used if datum.estimate]
+        if not self.measured:
+            raise FlavorsumError(f"No channel of {self.table.system} is measured. Give values with --data.")
+        self._conditions, self._sources, self._shared = self._linearised()
+        size = self._amplitudes.size * (1 + self._conditions.is_complex)
+        limits.require_size(size)
+        self._duration = limits.duration(size, BISECTIONS + 4 * len(self.data.unknown))
+        self._fits: dict[float, BestFit] = {}
+
+    def _linearised(self) -> tuple[Conditions, list[str], Mapping[str, float]]:
+        """An input that scales all rates alike stays fixed, or the fit could shrink them all to nothing."""
+        used, amplitudes = self.data.used, self._amplitudes
+        rates = [d.value for d in self.measured if not d.quantities[0].is_asymmetry and d.size]
+        shared = {name: response(rates[0])[name] / central(rates[0]) for name in shared_factors(rates)}
+        conversions = (self.rates.conversion(x.channel, self.analysis.inputs) for x in self.data.unknown)
+        sources = sorted({name for x in (*(d.value for d in used), *conversions) for name in response(x)})
+        slopes = [
+            [response(datum.value).get(name, 0.0) * (name not in shared) for name in sources] + [0.0]
+            for datum in used
+        ]
+        conditions = Conditions(
+            np.array([datum.form for datum in used]),
+            np.array([central(datum.value) for datum in used]),
+            np.array(slopes),
+            np.array([datum.size for datum in used]),
+            amplitudes.orders,
+            amplitudes.symmetric,
+            is_complex=self.analysis.cp is not None,
+        )
+        return conditions, sources, shared
+
+    def best_fit(self, epsilon: float) -> BestFit:
+        if epsilon not in self._fits:
+            self._progress(
+                f"fitting the breaking{self._duration}", min(len(self._fits), BISECTIONS + 3), BISECTIONS + 3
+            )
+            self._fits[epsilon] = Programme(self._conditions, epsilon).best_fit()
+        return self._fits[epsilon]
+
+    def chi2(self, epsilon: float) -> float | None:
+        with suppress(NotConverged):
+            return self.best_fit(epsilon).chi2
+        return None
+
+    def pulls(self, epsilon: float) -> list[float | None]:
+        """For each measurement: the fit minus its CKM-free value, over the whole error of that."""
+        shifts = None if self.chi2(epsilon) is None else self.best_fit(epsilon).shifts
+        return [
+            None if shifts is None or not error(datum.value) else float(shifts[place]) / error(datum.value)
+            for place, datum in enumerate(self.data.used)
+            if datum.estimate
+        ]
+
+    @cached_property
+    def greatest_chi2(self) -> float:
+        """The true amplitudes exceed it with a chance of 3 σ, and a best fit is never worse than they are."""
+        from scipy.special import chdtri
+
+        return float(chdtri(len(self.measured), THREE_SIGMA))
+
+    @cached_property
+    def least_breaking(self) -> float | None:
+        """Rounded down. It is infinite if no breaking can match measurements that have no error."""
+        try:
+            allowed = self.best_fit(math.inf).chi2 + 1
+            if math.isinf(allowed) or self.best_fit(0.0).chi2 <= allowed:
+                return math.inf if math.isinf(allowed) else 0.0
+            low, high = 0.0, self.epsilon or 0.1
+            while self.best_fit(high).chi2 > allowed and low < LARGEST_BREAKING:
+                low, high = high, 2 * high
+            while high - low > PRECISION * high and high > SMALLEST_BREAKING and low < LARGEST_BREAKING:
+                middle = (low + high) / 2 if low else high / 4
+                low, high = (middle, high) if self.best_fit(middle).chi2 > allowed else (low, middle)
+        except NotConverged:
+            return None
+        return low
+
+    @cached_property
+    def is_possible(self) -> bool | None:
+        """Whether the data allow the breaking that was assumed."""
+        chi2 = self.chi2(self.epsilon)
+        return None if chi2 is None else chi2 <= self.greatest_chi2
+
+    @cached_property
+    def ranges(self) -> dict[Observed, Range | None]:
+        """For each unknown that can be a number, if the data are possible at this ε."""
+        if not self.is_possible:
+            return {}
+        programme, found = Programme(self._conditions, self.epsilon), dict[Observed, Range | None]()
+        wanted = sorted(filter(self._is_open, self.data.unknown), key=lambda x: x not in self.left_out)
+        for done, quantity in enumerate(wanted):
+            self._progress(f"finding ranges{self._duration}", done, len(wanted))
+            try:
+                if result := self._range(programme, quantity):
+                    found[quantity] = result
+            except NotConverged:
+                found[quantity] = None
+        return found
+
+    def _is_open(self, quantity: Observed) -> bool:
+        channel = self.table[quantity.channel]
+        closed = self.table.system.is_catalogued and is_closed(channel.initial, channel.final)
+        return not closed and (
+            quantity.is_asymmetry or self.rates.conversion(channel.index, Inputs()) is not None
+        )
+
+    def _range(self, programme: Programme, quantity: Observed) -> Range | None:
+        form, chi2 = (
+            self._amplitudes.form(quantity.channel, quantity.kaon),
+            self.best_fit(self.epsilon).chi2 + 1,
+        )
+        process, observable = quantity.process(self.table), quantity.observable(self.table)
+        if quantity.is_asymmetry:
+            form = form if heavy_quark_sign(self.table, quantity.channel) > 0 else form.conj()
+            least, most = (programme.asymmetry_limit(form, chi2, upper) for upper in (False, True))
+            if least is None or most is None:
+                return None
+            return Range(process, observable, least, most, most - least > 1.998)
+        low, high = (self._fraction(programme, quantity, form, chi2, upper) for upper in (False, True))
+        is_decay = len(self.table.system.initial) == 1
+        says_nothing = not low and (high >= 1 if is_decay else math.isinf(high))
+        return Range(process, observable, low, None if math.isinf(high) else high, says_nothing)
+
+    def _fraction(
+        self, programme: Programme, quantity: Observed, form: Array, chi2: float, upper: bool
+    ) -> float:
+        """The errors of its own lifetime and CKM factor are linearised about the limit without them."""
+        conversion = self.rates.conversion(quantity.channel, self.analysis.inputs)
+        slopes = [
+            self._shared.get(x, 0.0) - response(conversion).get(x, 0.0) / central(conversion)
+            for x in self._sources
+        ]
+        relative = np.array([*slopes, 0.0])
+        rate = programme.rate_limit(form, 0 * relative, chi2, upper)
+        if 0 < rate < math.inf and np.linalg.norm(relative) > PRECISION:
+            rate = programme.rate_limit(form, rate * relative, chi2, upper)
+        return rate / central(conversion)

@@ -1,0 +1,114 @@
+"""The call `fit`, and its result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from flavorsum.analysis.comparison import Analysis
+from flavorsum.analysis.fit.fitting import LARGEST_BREAKING, Fitting, Range
+from flavorsum.analysis.fit.limits import require_fittable
+from flavorsum.analysis.fit.programme import solver_library
+from flavorsum.api.comparing import Report, measured_solver, user_data
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.formats.document import Document
+from flavorsum.model.measurement import Measurement
+from flavorsum.model.progress import Progress, silent
+from flavorsum.model.system import System
+from flavorsum.reading.files import PathLike
+from flavorsum.reading.parameters import read_parameters
+from flavorsum.reading.predicted import read_predicted
+from flavorsum.reading.system import SystemLike
+from flavorsum.reports.display import Display
+from flavorsum.reports.fit import fit_data, fit_document
+from flavorsum.reports.fit_plot import fit_plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ETA_ANGLE = math.asin(-1 / 3)  # then η has equal parts of u, d and s
+
+
+class Fit(Report):
+    """The answers of `fit`. A figure is None if the solver did not converge."""
+
+    _fitting: Fitting
+
+    def __init__(self, fitting: Fitting) -> None:
+        ranges = tuple(filter(None, fitting.ranges.values()))
+        vars(self).update(_fitting=fitting, _analysis=fitting.analysis, ranges=ranges)
+        vars(self).update(chi2_symmetric=fitting.chi2(0.0), least_breaking=fitting.least_breaking)
+
+    chi2_symmetric: float | None
+    least_breaking: float | None
+    ranges: tuple[Range, ...]
+
+    @property
+    def epsilon(self) -> float:
+        """The size of the breaking that the ranges assume."""
+        return self._fitting.epsilon
+
+    def chi2(self, epsilon: float) -> float | None:
+        """The least χ² with a breaking of at most this size, which may be infinite."""
+        return self._fitting.chi2(epsilon if epsilon == math.inf else _checked_size(epsilon))
+
+    def plot(self) -> Figure:
+        """χ² against the size of the breaking, and the ranges."""
+        return fit_plot(self._fitting)
+
+    def _data(self) -> dict[str, Any]:
+        return fit_data(self._fitting)
+
+    def _document(self, display: Display) -> Document:
+        return fit_document(self._fitting)
+
+
+def _checked_size(epsilon: object) -> float:
+    if not isinstance(epsilon, int | float) or not 0 <= epsilon <= LARGEST_BREAKING:
+        raise FlavorsumError(
+            f"The size of the breaking, {quoted(epsilon)}, must be from 0 to {LARGEST_BREAKING:g}."
+        )
+    return float(epsilon)
+
+
+def _mixing_angle(system: System, given: Measurement | None) -> float:
+    if given and abs(given.value) > math.pi:
+        raise FlavorsumError(
+            f"The mixing angle {system.angle} is in radians, and {given.value:g} is beyond π."
+        )
+    if system.angle and not given and not system.is_catalogued:
+        raise FlavorsumError(
+            f"A fit needs the mixing angle. Give it in radians: --parameter {system.angle}=VALUE."
+        )
+    return given.value if given else ETA_ANGLE
+
+
+def fit(
+    system: SystemLike,
+    *,
+    data: PathLike | None = None,
+    correlations: PathLike | None = None,
+    parameters: Mapping[str, float | str | Sequence[float]] | None = None,
+    epsilon: float | None = None,
+    progress: Progress | None = None,
+    phase_space: bool = False,
+    predict: str | Sequence[str] = (),
+    **options: Any,
+) -> Fit:
+    """How much breaking the measurements need, and what each unmeasured channel can be.
+
+    It takes the arguments of `compare`. Here `epsilon` may be 0, and `parameters` may set a mixing angle.
+    predict: channels, B(…) or A_CP(…) whose measurements are left out.
+    """
+    size = None if epsilon is None else _checked_size(epsilon)
+    solver = measured_solver(system, options, progress)
+    require_fittable(solver.system)
+    solver_library()
+    values = read_parameters(parameters or {})
+    angle = _mixing_angle(solver.system, values.pop(solver.system.angle or "", None))
+    texts = [predict] if isinstance(predict, str) else predict
+    left_out = [quantity for text in texts for quantity in read_predicted(text, solver.table)]
+    analysis = Analysis(solver, user_data(data, correlations, solver), values, None, phase_space)
+    size = analysis.breaking.epsilon if size is None else size
+    return Fit(Fitting(analysis, size, angle, left_out, progress or silent))

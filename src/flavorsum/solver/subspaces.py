@@ -1,0 +1,44 @@
+"""The spaces W_b as orthonormal bases in floats, for fits. Their dimensions are found exactly."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from flavorsum.exact.modular import Field
+from flavorsum.exact.rows import Array
+from flavorsum.exact.sampled import Search, Space
+from flavorsum.model.channel import ChannelTable
+from flavorsum.model.hamiltonian import Term
+from flavorsum.solver.space import AmplitudeSpace
+
+
+def graded_basis(table: ChannelTable, parts: Sequence[Sequence[Term]], angle: float) -> list[Array]:
+    """By order k, a basis of W_k ⊖ W_(k−1) as columns. The rows run over each part's channels in turn."""
+    space, search = AmplitudeSpace(table, parts, None), Search()
+    roots = np.sqrt(np.concatenate(space.weights).astype(float))
+
+    def draw(b: int, field: Field, size: int) -> Array:
+        return np.concatenate([x for (x,) in space.sample(range(b, b + 1), field, size, None)]).T
+
+    blocks, known = [], np.zeros((0, len(roots)))
+    for b in range(table.system.last_order + 1):
+        rules = search.annihilator(Space(len(roots), partial(draw, b))).astype(float) * roots
+        excluded = np.concatenate([rules, known])
+        new = np.linalg.qr(excluded.T, "complete")[0][:, len(excluded) :]
+        known = np.concatenate([known, new.T])
+        blocks.append(np.concatenate([_turned(space, x, angle) for x in np.split(new, len(parts))]))
+        if not len(rules):
+            break
+    return blocks
+
+
+def _turned(space: AmplitudeSpace, amplitudes: Array, angle: float) -> Array:
+    """From zero mixing angle. A partial wave is spread over its orderings, turned, and gathered again."""
+    spread = (space.channel_of[:, None] == np.arange(len(amplitudes))) * space.signs[:, None]
+    spread = spread / np.linalg.norm(spread, axis=0)
+    x, cos, sin = spread @ amplitudes, np.cos(angle), np.sin(angle)
+    for a, b in space.turns:
+        x[a], x[b] = cos * x[a] - sin * x[b], sin * x[a] + cos * x[b]
+    turned: Array = spread.T @ x
+    return turned
