@@ -102,6 +102,13 @@ def survey(bodies: str) -> str:
     return f"{len(result.systems):,} systems, {result.settings['structures']:,} structures, {failed} failed"
 
 
+def atlas(argument: list[str]) -> str:
+    import flavorsum as fs
+
+    result = fs.survey(symmetry=argument[0], bodies=argument[1], measured=True)
+    return f"{len(result.systems):,} systems in {len(result.render('html')) / 1e6:.1f} MB"
+
+
 def peer(argument: list[str]) -> str:
     path, times, spin = argument
     spec = importlib.util.spec_from_file_location("peer", path)
@@ -117,7 +124,20 @@ def command(arguments: list[str]) -> str:
     return ""
 
 
-_JOBS = (amplitudes, fill, count, written, rates, everything, su3, slowest_charm, survey, peer, command)
+_JOBS = (
+    amplitudes,
+    fill,
+    count,
+    written,
+    rates,
+    everything,
+    su3,
+    slowest_charm,
+    survey,
+    atlas,
+    peer,
+    command,
+)
 JOBS: dict[str, Callable[..., str]] = {job.__name__: job for job in _JOBS}
 CASES = [
     Case("amplitudes, 12 doublets", "amplitudes", "12x1/2", 50, "3,000 times FlaSR", True),
@@ -151,6 +171,8 @@ CASES = [
     ),
     Case("survey, 2 and 3 bodies", "survey", "2:3", 1, "60 s, 2 GB"),
     Case("survey, 4 bodies", "survey", "4", 1),
+    Case("atlas, U-spin, 2 and 3 bodies", "atlas", ["U", "2:3"], 1, "120 s, 10 MB"),
+    Case("atlas, SU(3), 2 bodies", "atlas", ["SU3", "2"], 1, "120 s, 10 MB"),
 ]
 
 

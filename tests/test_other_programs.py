@@ -46,13 +46,15 @@ def compiled(path):
         ("1 1 -> 1 1", {"paired": True}),
         ("D0 -> eta pi0", {"ckm": True}),
         ("B0 -> K+ pi-", {"ckm": True}),
+        (fs.derive("Lambda_c+ -> p K- pi+", cp=True, ckm="elements").system, {"ckm": True}),
+        (fs.derive("Xi_c0 -> Omega- K+", symmetry="SU3").system, {"show": "system,diagrams,rates"}),
     ],
 )
 def test_latex_compiles_within_the_margins(system, options, tmp_path):
     fs.derive(system).save(path := tmp_path / "rules.tex", **options)
     log, text = compiled(path)
     assert "Overfull" not in log
-    assert "Rate sum rules" in text
+    assert "Rate sum rules" in text and ("(2)" in text or "matrix" in options)
 
 
 def test_odd_names_and_a_comparison_in_a_pasted_fragment(tmp_path):
@@ -124,6 +126,10 @@ def test_the_page_is_typeset_and_names_stay_text(open_page):
     assert colours == {"rgb(0, 0, 0)", "rgb(255, 255, 255)"}
 
 
+def listed_systems(page):
+    return [button.get_attribute("aria-label") for button in page.locator("tbody td > button").all()]
+
+
 def test_the_survey_page_sorts_and_filters(open_page):
     survey = fs.survey("D0")
     page, channels = open_page(survey), sorted(row["channels"] for row in survey.systems)
@@ -131,10 +137,33 @@ def test_the_survey_page_sorts_and_filters(open_page):
         page.get_by_role("button", name="Channels").click()
         assert list(map(int, page.locator("tbody td:nth-child(3)").all_text_contents())) == expected
     page.get_by_label("Filter").fill("V+ P-")
-    shown = page.locator("tbody tr:visible td:first-child").all_text_contents()
-    assert sorted(shown) == sorted(
+    assert sorted(listed_systems(page)) == sorted(
         r["process"] for r in survey.systems if "V+" in r["process"] and "P-" in r["process"]
     )
+
+
+def test_the_atlas_finds_a_decay_and_opens_its_row(open_page):
+    page = open_page(fs.survey("D0 D+", families="pseudoscalar", measured=True))
+    searches = {
+        "D+ -> K_S pi+": ["Dq+ -> P0(9) P+"],
+        "D+ -> K- 2pi+": ["Dq+ -> P+ P+ P-"],
+        "D0 -> K+ K+": [],
+        "<img src=x>": [],
+        **{text: ["D0 -> P+ P-"] for text in ("D̄⁰ → K⁺π⁻", r"D^0 \to K^- K^+", "D0 -> K- pi+")},
+    }
+    for text, expected in searches.items():
+        page.get_by_label("Filter").fill(text)
+        assert listed_systems(page) == expected, text
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    page.get_by_role("button", name="D0 -> P+ P-").press("Enter")
+    details = page.inner_text(".details")
+    assert "breaking (−17.2 ± 1.4)%" in details and 'flavorsum compare "D0 -> P+ P-"' in details
+    assert page.locator(".details .rule").first.text_content().startswith("Γˆ(D0→π+K−)+")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.evaluate("getComputedStyle(document.querySelector('svg')).fill") == "rgb(255, 255, 255)"
+    page.get_by_role("button", name="D0 -> P+ P-").click()
+    assert page.locator(".details").count() == 0
 
 
 def test_the_tutorial_runs(tmp_path):

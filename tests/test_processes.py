@@ -146,9 +146,10 @@ def test_any_process_reads_back_as_itself(style, chosen):
 def test_our_own_rules_read_back(process, format):
     result = fs.derive(process)
     for rule in [*result.amplitude_rules(0), *result.rate_rules(0)]:
-        text = rule.render(format, width=1000, ckm=True)
-        text = re.sub(r"%.*|\\(begin|end|tag)\{[^}]*\}|\\\\\n(\\nonumber)?&\\qquad \{\}", "", text)
-        assert result.check(text.strip(), ckm=True).holds_through >= 0
+        for ckm in (True, False):
+            text = rule.render(format, width=1000, ckm=ckm)
+            text = re.sub(r"%.*|.*raggedright.*|\\(begin|end)\{[^}]*\}", "", text)
+            assert result.check(text.strip(), ckm=ckm).holds_through >= 0
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_notebook_views_are_typeset_and_cut_short():
         assert "<math>" in value._repr_html_()
         assert "not shown" in value._repr_html_()
         assert len(value._repr_html_()) < 5_000_000
-    assert r"- \sqrt{2}\,A(D^{0} \to \pi^{+}\,\pi^{-})" in D0.amplitude_rules(1)[0]._repr_latex_()
+    assert r"- \sqrt{2}\,\widehat{A}(D^{0} \to \pi^{+}\,\pi^{-})" in D0.amplitude_rules(1)[0]._repr_latex_()
 
 
 @pytest.mark.parametrize("format", ["text", "latex", "html", "json", "wolfram"])
@@ -95,3 +95,27 @@ def test_pictures_name_things_as_the_text_does(tmp_path):
     assert r"in{\$}x" in figure.axes[0].get_title()
     (label,) = fs.compare("D+ -> D+").plot().axes[0].get_yticklabels()
     assert label.get_text().count("^{2}") == 2  # both meson masses are squared
+
+
+@pytest.mark.parametrize("format", ["latex", "html"])
+def test_ckm_free_quantities_are_marked_and_defined_once(format):
+    hat, meaning = {"latex": "widehat", "html": "<mover accent"}[format], "divided by its squared CKM factor"
+    for result in (D0, D0.rate_rules(1)[0], fs.compare("D0 -> K- pi+")):
+        text = result.render(format)
+        assert text.count(meaning) == 1 and hat in text.partition(meaning)[2]
+    assert hat not in D0.render(format, ckm=True) + fs.derive("3/2 -> 3/2").render(format)
+
+
+@pytest.mark.parametrize("width", [60, 80])
+def test_text_keeps_to_its_width(width):
+    results = [
+        fs.derive("Bs0bar -> D0 Xi*- Omegabar+"),
+        fs.compare("B0 -> K+ pi-"),
+        fs.survey("D0", measured=True),
+    ]
+    assert max(len(line) for x in results for line in x.render(width=width).splitlines()) <= width
+
+
+def test_a_table_has_one_style_of_number():
+    lines = [line for line in fs.compare("D0 -> K- pi+").render().splitlines() if line.startswith("  B(")]
+    assert len(lines) == 4 and all("× 10" in line for line in lines)

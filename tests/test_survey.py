@@ -12,8 +12,9 @@ import pytest
 from helpers import COMMAND, run
 
 import flavorsum as fs
+from flavorsum.analysis.modes import listed_fractions
 from flavorsum.hadrons import catalogue
-from flavorsum.hadrons.particles import particles
+from flavorsum.hadrons.particles import is_closed, particles
 from flavorsum.survey import executors
 
 
@@ -159,3 +160,59 @@ def test_a_dask_cluster_gives_the_same_table():
         remote = fs.survey("D0 Lambda_c+", scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == remote.settings["structures"]
     assert remote.render("json") == fs.survey("D0 Lambda_c+").render("json")
+
+
+@pytest.mark.parametrize("symmetry", ["U", "I", "V", "SU3"])
+def test_every_open_two_body_mode_of_the_pdg_is_in_a_row(symmetry):
+    def multiplet(name):
+        return catalogue.with_physical_etas(catalogue.entry_of(particles()[name], symmetry), symmetry).name
+
+    rows = {key(row["process"]) for row in fs.survey(bodies=2, symmetry=symmetry).systems}
+    parents = [p for p in particles().values() if p.is_weak and p.id > 0 and (p.flavor.c or p.flavor.b)]
+    modes = {
+        (parent.name, *state)
+        for parent in parents
+        for states in listed_fractions(parent)
+        for state in states
+        if len(state) == 2
+        and all(particles()[x].is_hadron for x in state)
+        and not is_closed([parent.name], state)
+    }
+    assert ("Xi_c0", "Lambda_c+", "pi-") in modes
+    assert [x for x in modes if (multiplet(x[0]), *sorted(map(multiplet, x[1:]))) not in rows] == []
+
+
+def test_rows_carry_cp_rules_and_the_tests_of_compare():
+    (row,) = [
+        r for r in fs.survey("B0", 2, families="pseudoscalar", measured=True).systems if "P+" in r["process"]
+    ]
+    assert (row["rate_rule_counts"], row["cp_rule_counts"], row["cp_testable_through"]) == ([], [3], [2])
+    assert row["tests"][0]["ratio"] == pytest.approx(1.27, abs=0.01)
+    assert row in fs.survey("B0", 2, families="pseudoscalar", measured=True, min_order=0).systems
+
+
+def test_charmonia_and_the_picture(tmp_path):
+    arguments = ["--initial", "charmonium", "--bodies", 2, "--families", "decuplet", "--symmetry", "V"]
+    done = run("survey", *arguments, "--measured", "--format", "json", "--plot", tmp_path / "a.png")
+    rows = json.loads(done.stdout)["systems"]
+    (test,) = [t for r in rows for t in r["tests"] if t["order"] == 2 and r["process"].startswith("psi(2S)")]
+    assert min(test["ratio"], 1 / test["ratio"]) == pytest.approx(0.94, abs=0.01)
+    assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_csv_keeps_its_released_columns():
+    header = fs.survey("D0", 2, measured=True).render("csv").partition("\n")[0]
+    assert header.startswith(
+        "Process,Operator,Channels,Rate rules,Highest order,Beyond squaring,Closed,Surviving "
+        "through,Measured,Testable through,Needed,Needed channels,Note,"
+    )
+
+
+def test_a_page_that_would_be_too_large_says_what_it_leaves_out(monkeypatch):
+    monkeypatch.setattr("flavorsum.reports.atlas.MAX_BYTES", 5000)
+    assert "are left to CSV and JSON" in fs.survey("D0").render("html")
+
+
+def test_six_bodies_are_refused():
+    with pytest.raises(fs.FlavorsumError, match=r"would take about \d+ minutes"):
+        fs.survey(bodies=6)

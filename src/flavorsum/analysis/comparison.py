@@ -15,8 +15,7 @@ from flavorsum.analysis.predictions import Prediction, predictions
 from flavorsum.analysis.rule_tests import RuleTest, tested
 from flavorsum.data import ckm
 from flavorsum.errors import FlavorsumError
-from flavorsum.exact import modular
-from flavorsum.exact.linear import simplest_basis
+from flavorsum.exact.linear import extension, simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array
 from flavorsum.model.channel import CP
@@ -53,7 +52,8 @@ class Findings:
         rules = rules if rules.all_orders else rules.broken_by(order + 1)
         return rules.exact_matrix().square_free().rows.dense()
 
-    def _test(self, order: int, rule: Array) -> RuleTest:
+    def test(self, order: int, rule: Array) -> RuleTest:
+        """Of a rule through this order, in the coordinates of its square-free matrix."""
         terms = self._through[order].terms_of(rule)
         if not self.matched.span.contains(rule[None])[0]:
             missing = tuple(index for index, _ in terms if index in self.missing)
@@ -69,23 +69,26 @@ class Findings:
     @cached_property
     def tests(self) -> list[RuleTest]:
         """One for each rule that `derive` lists."""
-        return [self._test(order, rule) for order in self._orders for rule in self._listed(order)]
+        return [self.test(order, rule) for order in self._orders for rule in self._listed(order)]
 
     @cached_property
-    def testable(self) -> list[RuleTest]:
+    def testable_rules(self) -> list[tuple[int, Array]]:
         """A basis of the rules that the data test, each at its highest order.
 
         Listed rules are preferred. What charge conjugation alone gives is no test.
         """
-        span, tests = self.matched.span, list[RuleTest]()
+        span, found = self.matched.span, list[tuple[int, Array]]()
         basis = form_matrix(self.matched.identities, len(self._solver.table))
         for order in reversed(self._orders):
             listed = self._listed(order)
             others = simplest_basis(span.testable(self._through[order].rows.dense()))
-            candidates = np.concatenate([basis, listed[span.contains(listed)], others])
-            new = candidates[modular.independent(candidates)[len(basis) :]]
-            basis, tests = np.concatenate([basis, new]), [self._test(order, rule) for rule in new] + tests
-        return tests
+            new = extension(basis, np.concatenate([listed[span.contains(listed)], others]))
+            basis, found = np.concatenate([basis, new]), [(order, rule) for rule in new] + found
+        return found
+
+    @cached_property
+    def testable(self) -> list[RuleTest]:
+        return [self.test(order, rule) for order, rule in self.testable_rules]
 
     @property
     def surviving(self) -> list[RuleTest]:

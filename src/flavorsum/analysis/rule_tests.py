@@ -6,8 +6,10 @@ from flavorsum.analysis.breaking import Breaking
 from flavorsum.analysis.inputs import Inputs, Uncertain, central, error
 from flavorsum.analysis.observables import Observables
 from flavorsum.analysis.significance import significance
-from flavorsum.model.channel import AMPLITUDE
+from flavorsum.model.channel import AMPLITUDE, CP
 from flavorsum.model.rules import Terms
+
+LARGEST_CP_ERROR = 0.5  # relative to the mean of the two sides
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def tested(
         *_figures(positive / negative if central(negative) else None),
         significance(weighted, inputs),
         *_figures(residual),
-        *_figures(None if is_mass else _relative(residual, values)),
+        *_figures(None if is_mass else _relative(residual, values, observables.kind == CP)),
         scale * expected if scale else None,
     )
 
@@ -66,11 +68,13 @@ def _figures(x: Uncertain | None) -> tuple[float | None, float | None]:
     return (None, None) if x is None else (central(x), error(x))
 
 
-def _relative(residual: Uncertain, values: list[Uncertain]) -> Uncertain | None:
-    """It needs terms of both signs."""
+def _relative(residual: Uncertain, values: list[Uncertain], may_be_noise: bool) -> Uncertain | None:
+    """It needs terms of both signs. Asymmetries that are consistent with zero give nothing to divide by."""
     gains = sum(x for x in values if central(x) > 0)
     losses = -sum(x for x in values if central(x) < 0)
-    return 2 * residual / (gains + losses) if central(gains) and central(losses) else None
+    mean = (gains + losses) / 2
+    is_noise = may_be_noise and error(residual) > LARGEST_CP_ERROR * central(mean)
+    return residual / mean if central(gains) and central(losses) and not is_noise else None
 
 
 def mass_scale(observables: Observables, inputs: Inputs, breaking: Breaking, terms: Terms) -> float:

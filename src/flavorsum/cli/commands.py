@@ -1,6 +1,5 @@
 """The subcommands. Each reads its options, calls the library and writes the answer."""
 
-import os
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 from pathlib import Path
@@ -166,7 +165,7 @@ def _report(
 ) -> None:
     from flavorsum.api.comparing import data_summary
 
-    require_writable(plot)
+    plots.require_picture(plot)
     with progress_bar() as progress:
         result = call(progress=progress, **keywords)
         if plot:
@@ -217,28 +216,29 @@ def fit(
 
 
 def _cache_folder() -> Path | None:
+    from platformdirs import user_cache_path
+
     try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "flavorsum"
-        folder.mkdir(parents=True, exist_ok=True)
+        return user_cache_path("flavorsum", appauthor=False, ensure_exists=True)
     except (OSError, RuntimeError):
         typer.echo("There is no cache folder, so this survey cannot resume. Use --checkpoint.", err=True)
         return None
-    return folder
 
 
 @app.command(**example("survey --initial D0 --bodies 2 --measured"))
 def survey(
     initial: Annotated[
-        list[str] | None, Option(metavar="PARTICLES", help="By default all weak charm and beauty hadrons.")
+        list[str] | None,
+        Option(metavar="PARTICLES", help="Or charmonium. By default all weak c and b hadrons."),
     ] = None,
     bodies: Annotated[str, Option(metavar="2|2:4", help="The number of final particles.")] = "2:3",
     symmetry: Symmetry = None,
     families: Annotated[
         list[str] | None, Option(metavar="NAMES", help="Such as pseudoscalar,octet. By default all hadrons.")
     ] = None,
-    min_order: Annotated[int | None, Option(help="Keep systems with a rate rule through this order.")] = None,
+    min_order: Annotated[int | None, Option(help="Keep systems with a rule through this order.")] = None,
     measured: Annotated[
-        bool, Option("--measured", help="Say what the PDG lists, and what a test lacks.")
+        bool, Option("--measured", help="Test against the PDG, and say what a test lacks.")
     ] = False,
     workers: Annotated[int | None, Option(help="Local processes; by default one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -248,9 +248,14 @@ def survey(
     full: Annotated[bool, Option("--full", help="Print every row.")] = False,
     format: Format = None,
     output: Output = None,
+    isospin_breaking: IsospinBreaking = False,
+    plot: Plot = None,
 ) -> None:
-    """Rank the decay systems of the catalogue by their rate rules, as text, csv, json or html."""
+    """Rank the decay systems of the catalogue by their rules, as text, csv, json, or an html atlas."""
     format = _format(format, output, SURVEY_FORMATS)
+    plots.require_picture(plot)
+    if plot and not measured:
+        raise FlavorsumError("The picture of a survey shows its tests. Add --measured.")
     with progress_bar() as progress:
         result = run_survey(
             initial,
@@ -263,8 +268,11 @@ def survey(
             scheduler=scheduler,
             checkpoint=checkpoint or _cache_folder(),
             progress=progress,
+            isospin_breaking=isospin_breaking,
         )
-    emit([result.render(format, full=full or bool(output), ascii=text_options(output)["ascii"])], output)
+    emit([result.render(format, full=full or bool(output), **text_options(output))], output)
+    if plot:
+        plots.save_figure(result.plot(), plot)
     if result.checkpoint and not checkpoint:
         result.checkpoint.unlink(missing_ok=True)
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, is_dataclass
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,13 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Listed:
+    """Signed numbers side by side. Typeset without commas, they would read as a sum."""
+
+    items: tuple[Math, ...]
+
+
+@dataclass(frozen=True)
 class Ratio:
     top: Math
     bottom: Math
@@ -68,6 +75,14 @@ class Bar:
 
 
 @dataclass(frozen=True)
+class Marked:
+    """A symbol with a hat where it is typeset. The writer then says the hat's `meaning` once."""
+
+    body: Math
+    meaning: str
+
+
+@dataclass(frozen=True)
 class Fence:
     body: Math
     left: str = "("
@@ -79,7 +94,22 @@ class Arrow:
     above: Math | None = None
 
 
-Math = Text | Name | Variable | Number | Operator | Row | Ratio | Root | Script | Bar | Fence | Arrow
+Math = (
+    Text
+    | Name
+    | Variable
+    | Number
+    | Operator
+    | Row
+    | Listed
+    | Ratio
+    | Root
+    | Script
+    | Bar
+    | Marked
+    | Fence
+    | Arrow
+)
 Inline = str | Math
 
 
@@ -147,6 +177,34 @@ def heading(level: int, *parts: Inline) -> Heading:
 
 def paragraph(*parts: Inline, aside: bool = False) -> Paragraph:
     return Paragraph(parts, aside)
+
+
+def _marks(node: object) -> Iterator[Marked]:
+    if isinstance(node, Marked):
+        yield node
+    elif isinstance(node, tuple) or is_dataclass(node):
+        for part in node if isinstance(node, tuple) else vars(node).values():
+            yield from _marks(part)
+
+
+def with_marks_defined(document: Document) -> Document:
+    """Each mark is explained before the block, or the caption, where it first appears."""
+    defined, meanings = list[Block](), set[str]()
+    for block in document:
+        first_terms = (
+            block.terms[:1]
+            if isinstance(block, Equation)
+            else block.header
+            if isinstance(block, Table)
+            else ()
+        )
+        for mark in _marks((first_terms, getattr(block, "right", None))):
+            if mark.meaning not in meanings:
+                meanings.add(mark.meaning)
+                has_caption = bool(defined) and getattr(defined[-1], "aside", False)
+                defined.insert(len(defined) - has_caption, paragraph(mark, f" is {mark.meaning}"))
+        defined.append(block)
+    return defined
 
 
 def pack(widths: list[int], limit: int) -> list[range]:

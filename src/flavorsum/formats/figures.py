@@ -5,10 +5,17 @@ import math
 from flavorsum.formats.text import RAISED
 
 
-def with_errors(value: float, *errors: float, labels: tuple[str, ...] = ("",)) -> str:
+def needs_power(*values: float) -> bool:
+    """Whether some value is too small or large to write out. A table then gives all a power of ten."""
+    return any(value and not 0.01 <= abs(value) < 1e5 for value in values)
+
+
+def with_errors(
+    value: float, *errors: float, labels: tuple[str, ...] = ("",), scientific: bool = False
+) -> str:
     """The value and its errors, rounded to two digits of the smallest error, over one power of ten."""
     size = max(abs(value), *errors)
-    power = math.floor(math.log10(size)) if size and not 0.01 <= size < 1e5 else 0
+    power = math.floor(math.log10(size)) if size and (scientific or needs_power(size)) else 0
     least = min((error for error in errors if error), default=size * 1e-4) or 1.0
     digits = min(12, max(0, 1 - math.floor(math.log10(least)) + power))
     parts = [f"± {error / 10**power:.{digits}f}{label}" for error, label in zip(errors, labels, strict=True)]
@@ -32,14 +39,18 @@ def rounded(value: float, digits: int = 2) -> str:
     return _scientific(value, digits)
 
 
-def outwards(value: float, up: bool, beside: float = 0.0) -> str:
+def outwards(value: float, up: bool, beside: float = 0.0, scientific: bool = False) -> str:
     """The end of a range, rounded outwards to three digits of itself or of a larger number `beside` it."""
     size = max(abs(value), abs(beside))
     if size < 1e-30:
         return "0"
     decimals = 2 - math.floor(math.log10(size))
     end = (math.ceil if up else math.floor)(round(value * 10.0**decimals, 2)) / 10.0**decimals
-    return f"{end:z.{max(0, decimals)}f}".replace("-", "−") if size >= 0.01 else _scientific(end, 3)
+    return (
+        f"{end:z.{max(0, decimals)}f}".replace("-", "−")
+        if size >= 0.01 and not scientific
+        else _scientific(end, 3)
+    )
 
 
 def _scientific(value: float, digits: int) -> str:

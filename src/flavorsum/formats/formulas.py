@@ -91,8 +91,12 @@ def named_process(initial: Iterable[str], final: Iterable[str]) -> Math:
     return process(map(Name, initial), map(Name, final))
 
 
+def separated(items: Iterable[Math]) -> Math:
+    return row(*[part for item in items for part in (Operator(",", True), item)][1:])
+
+
 def listed(items: Iterable[Math]) -> Math:
-    return Fence(row(*[part for item in items for part in (Operator(",", True), item)][1:]))
+    return Fence(separated(items))
 
 
 def power(base: Math, exponent: int) -> Math:

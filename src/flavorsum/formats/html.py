@@ -12,6 +12,8 @@ from flavorsum.formats.document import (
     Fence,
     Heading,
     Inline,
+    Listed,
+    Marked,
     Math,
     Name,
     Number,
@@ -24,9 +26,12 @@ from flavorsum.formats.document import (
     Table,
     Text,
     Variable,
+    with_marks_defined,
 )
-from flavorsum.formats.formulas import typeset_name
+from flavorsum.formats.formulas import separated, typeset_name
 from flavorsum.formats.text import TextWriter
+
+_PAGE_STYLE = "body { font-family: system-ui, sans-serif; margin: 2em auto; padding: 0 min(3em, 3vw); }"
 
 
 def _operator(text: str, tight: bool = True) -> str:
@@ -53,6 +58,8 @@ def mathml(node: Math) -> str:
             return (
                 "<mrow>" + ('<mspace width="0.15em"></mspace>' * spaced).join(map(mathml, items)) + "</mrow>"
             )
+        case Listed(items):
+            return mathml(separated(items))
         case Ratio(top, bottom):
             style = "false" if isinstance(top, Number) and isinstance(bottom, Number) else "true"
             return f'<mfrac displaystyle="{style}">{mathml(top)}{mathml(bottom)}</mfrac>'
@@ -64,6 +71,8 @@ def mathml(node: Math) -> str:
             return f"<{tag}>{inside}</{tag}>" if below or above else inside
         case Bar(body):  # a border is as wide as its letter in every browser, which an accent is not
             return f'<mrow style="border-top:0.06em solid;padding-top:0.1em">{mathml(body)}</mrow>'
+        case Marked(body):
+            return f'<mover accent="true">{mathml(body)}<mo stretchy="false">ˆ</mo></mover>'
         case Fence(body, left, right):
             return f"<mrow>{_operator(left)}{mathml(body)}{_operator(right)}</mrow>"
         case Arrow(above):
@@ -78,14 +87,14 @@ def _inline(*parts: Inline) -> str:
     )
 
 
-def _block(block: Block) -> str:
-    match block:
+def block(content: Block) -> str:
+    match content:
         case Heading(level, parts):
             return f"<h{level}>{_inline(*parts)}</h{level}>"
         case Paragraph(parts, aside):
             return ('<p class="aside">' if aside else "<p>") + _inline(*parts) + "</p>"
         case Equation():  # one formula for each term, so that the browser wraps between them
-            return '<p class="rule">' + "<wbr>".join(map(_inline, block.pieces())) + "</p>"
+            return '<p class="rule">' + "<wbr>".join(map(_inline, content.pieces())) + "</p>"
         case Table(header, rows, breaks, matrix):
             head = "".join(f"<th>{_inline(cell)}</th>" for cell in header)
             body = "\n".join(
@@ -103,21 +112,32 @@ def asset(name: str) -> str:
     return (files(__package__) / name).read_text(encoding="utf-8")
 
 
-def write_fragment(document: Document) -> str:
-    """For a notebook, whose MathJax must leave a user's dollar signs alone."""
-    body = "\n".join(map(_block, document))
+def _styled(body: str) -> str:
+    """A notebook's MathJax must leave a user's dollar signs alone."""
     style = f"<style>\n{asset('style.css')}</style>"
     return f'<div class="flavorsum tex2jax_ignore mathjax_ignore">\n{style}\n{body}\n</div>'
 
 
-def write_page(document: Document, script: str = "") -> str:
-    title = next((TextWriter().inline(*b.parts) for b in document if isinstance(b, Heading)), "Sum rules")
-    page = (
+def _body(document: Document) -> str:
+    return "\n".join(map(block, with_marks_defined(document)))
+
+
+def write_fragment(document: Document) -> str:
+    return _styled(_body(document))
+
+
+def page(titled: Document, body: str, script: str = "") -> str:
+    """Its title is the first heading of the document."""
+    title = next((TextWriter().inline(*b.parts) for b in titled if isinstance(b, Heading)), "Sum rules")
+    whole = (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta name="color-scheme" content="light dark">\n<title>{escape(title)}</title>\n'
-        "<style>body { font-family: system-ui, sans-serif; margin: 2em; padding: 0 1em; }</style>\n"
-        f"</head>\n<body>\n{write_fragment(document)}\n"
+        f"<style>{_PAGE_STYLE}</style>\n</head>\n<body>\n{_styled(body)}\n"
         f"{script and f'<script>{script}</script>'}</body>\n</html>\n"
     )
-    return page.encode("ascii", "xmlcharrefreplace").decode()
+    return whole.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def write_page(document: Document) -> str:
+    return page(document, _body(document))

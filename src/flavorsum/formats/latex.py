@@ -1,5 +1,6 @@
 """A document as LaTeX for pdflatex. A user's text is escaped wherever it stands."""
 
+import math
 import re
 import unicodedata
 
@@ -12,6 +13,8 @@ from flavorsum.formats.document import (
     Fence,
     Heading,
     Inline,
+    Listed,
+    Marked,
     Math,
     Name,
     Number,
@@ -25,8 +28,9 @@ from flavorsum.formats.document import (
     Text,
     column_blocks,
     pack,
+    with_marks_defined,
 )
-from flavorsum.formats.formulas import typeset_name
+from flavorsum.formats.formulas import separated, typeset_name
 from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 
 _SYMBOLS = (
@@ -56,14 +60,13 @@ _ACCENTS = {  # in text, and in mathematics
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage{lmodern}
-\usepackage[a4paper,margin=2cm]{geometry}
 \usepackage{amsmath,booktabs}
 \allowdisplaybreaks
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5ex}
 \begin{document}
 """
-LINE, TABLE_LINE = 79, 90  # in characters of typeset mathematics
+LINE, TABLE_LINE = 52, 66  # in characters of typeset mathematics, for the text width of a default article
 TABLE_ROWS, NARROWEST = 20, 24
 
 
@@ -123,6 +126,8 @@ def _formula(node: Math, in_script: bool = False) -> str:
             return f" {sign} " if not tight else sign if in_script or text == "," else f"{{{sign}}}"
         case Row(items, spaced):
             return (r"\," if spaced else "").join(_formula(item, in_script) for item in items)
+        case Listed(items):
+            return _formula(separated(items), in_script)
         case Ratio(top, bottom):
             small = isinstance(top, Number) and isinstance(bottom, Number)
             return rf"\{'t' * small}frac{{{_formula(top)}}}{{{_formula(bottom)}}}"
@@ -136,6 +141,8 @@ def _formula(node: Math, in_script: bool = False) -> str:
             return (f"{{{inside}}}" if isinstance(base, Script | Name) else inside) + scripts
         case Bar(body):
             return rf"\overline{{{_formula(body)}}}{{}}"
+        case Marked(body):
+            return rf"\widehat{{{_formula(body)}}}"
         case Fence(body, left, right):
             inside = _formula(body, in_script)
             return rf"\left{left}{inside}\right{right}" if r"\frac" in inside else left + inside + right
@@ -158,13 +165,15 @@ def typeset_width(node: Inline | None) -> float:
             return 1.2 if tight else 2.2
         case Row(items, spaced):
             return sum(map(typeset_width, items)) + 0.3 * spaced * len(items)
+        case Listed(items):
+            return typeset_width(separated(items))
         case Ratio(top, bottom):
             return max(typeset_width(top), typeset_width(bottom)) + 0.5
         case Script(base, below, above):
             return 1.2 * typeset_width(base) + 0.75 * max(typeset_width(below), typeset_width(above))
         case Root(body) | Fence(body):
             return typeset_width(body) + 1.4
-        case Bar(body):
+        case Bar(body) | Marked(body):
             return typeset_width(body)
         case Arrow():
             return 3
@@ -176,11 +185,23 @@ def _inline(*parts: Inline) -> str:
     return "".join(escape(part) if isinstance(part, str) else f"${formula(part)}$" for part in parts)
 
 
+def _breakable(node: Math) -> str:
+    """A list may then run over several lines."""
+    text = re.sub(r"\\(left|right)(?=[(|)])", "", formula(node))
+    return "$" + re.sub(r"(?<!\\),", r",\\allowbreak ", text) + "$"
+
+
+def _running(*parts: Inline) -> str:
+    """Ragged, as formulas and particle names leave few places for a break."""
+    text = "".join(escape(part) if isinstance(part, str) else _breakable(part) for part in parts)
+    return rf"{{\raggedright {text}\par}}"
+
+
 def aligned_lines(equation: Equation) -> list[str]:
     pieces = equation.pieces()
-    runs = pack([round(typeset_width(piece)) for piece in pieces], LINE)
+    runs = pack([math.ceil(typeset_width(piece)) for piece in pieces], LINE)
     return [
-        (r"&\qquad {}" if run.start else "& ") + formula(Row(tuple(pieces[i] for i in run))) for run in runs
+        (r"&\quad {}" if run.start else "& ") + formula(Row(tuple(pieces[i] for i in run))) for run in runs
     ]
 
 
@@ -190,7 +211,7 @@ def _table(table: Table) -> str:
     kinds = ["r" if table.matrix else "l"] * len(widths)
     room = max(TABLE_LINE - sum(widths[:-1]), NARROWEST)
     if widths[-1] > room and all(isinstance(row[-1], str) for row in rows):  # prose in the last column wraps
-        widths[-1], kinds[-1] = room, rf"p{{{room / TABLE_LINE - 0.03:.2f}\linewidth}}"
+        widths[-1], kinds[-1] = room, rf"p{{{room / TABLE_LINE - 0.05:.2f}\linewidth}}"
     blocks = []
     for columns in column_blocks(widths, TABLE_LINE, table.matrix):
         lines = [" & ".join(_inline(row[j]) for j in columns) + r" \\" for row in rows]
@@ -209,31 +230,32 @@ def _table(table: Table) -> str:
 def _block(block: Block) -> str:
     match block:
         case Heading(level, parts):
-            return rf"\{'sub' * (level - 1)}section*{{\boldmath {_inline(*parts)}}}"
+            return rf"\{'sub' * (level - 1)}section*{{\raggedright\boldmath {_inline(*parts)}}}"
         case Paragraph(parts, aside):
-            return rf"{{\small\itshape {_inline(*parts)}}}" + r"\nopagebreak" if aside else _inline(*parts)
+            return rf"{{\small\itshape {_inline(*parts)}}}" + r"\nopagebreak" if aside else _running(*parts)
         case Table():
             return _table(block)
         case Equation():
-            return " \\\\\n".join(aligned_lines(block))
+            return " \\notag \\\\\n".join(aligned_lines(block))
 
 
 def write_latex(document: Document, whole: bool = False) -> str:
     """A fragment to paste, or a `whole` document."""
+    document = with_marks_defined(document)
     text = _PREAMBLE if whole else "% Needs \\usepackage{amsmath,booktabs}.\n"
     for before, block, after in zip([None, *document], document, [*document[1:], None], strict=False):
         if not isinstance(block, Equation):
             text += _block(block) + ("\n" if isinstance(after, Equation) else "\n\n")
             continue
-        text += "" if isinstance(before, Equation) else "\\begin{align*}\n"
-        text += _block(block) + (" \\\\[0.7ex]\n" if isinstance(after, Equation) else "\n\\end{align*}\n\n")
+        text += "" if isinstance(before, Equation) else "\\begin{align}\n"
+        text += _block(block) + (" \\\\[0.7ex]\n" if isinstance(after, Equation) else "\n\\end{align}\n\n")
     return text + "\\end{document}\n" * whole
 
 
 def write_display_math(document: Document) -> str:
     """The equations and asides alone, as one formula for a notebook."""
     lines = []
-    for block in document:
+    for block in with_marks_defined(document):
         if isinstance(block, Equation):
             lines += aligned_lines(block)
         elif isinstance(block, Paragraph | Heading):

@@ -13,6 +13,8 @@ from flavorsum.formats.document import (
     Fence,
     Heading,
     Inline,
+    Listed,
+    Marked,
     Operator,
     Paragraph,
     Ratio,
@@ -104,6 +106,8 @@ class TextWriter:
                 return ", " if text == "," else text.replace("∗", "*") if tight else f" {text} "
             case Row(items, spaced):
                 return (" " if spaced else "").join(self._adjacent(items, spaced))
+            case Listed(items):
+                return " ".join(map(self._spell, items))
             case Ratio(top, bottom):
                 below = self._spell(bottom)
                 return f"{self._spell(top)}/" + (f"({below})" if isinstance(bottom, Row) else below)
@@ -116,6 +120,8 @@ class TextWriter:
                 return self._spell(base) + self._below(below) + self._above(above)
             case Bar(body):
                 return self._spell(body) + "\u0304"
+            case Marked(body):
+                return self._spell(body)
             case Fence(body, left, right):
                 return left + self._spell(body) + right
             case Arrow(above):
@@ -162,8 +168,8 @@ class TextWriter:
     def _lines(self, block: Block) -> list[str]:
         match block:
             case Heading(level, parts):
-                text = self.inline(*parts)
-                return [text, "=-"[level - 1] * min(_length(text), self.width)] if level < 3 else [text]
+                lines = _wrapped(self.inline(*parts), self.width)
+                return [*lines, "=-"[level - 1] * max(map(_length, lines))] if level < 3 else lines
             case Paragraph(parts, aside):
                 indent = "  # " if aside else ""
                 wrapper = textwrap.TextWrapper(

@@ -5,7 +5,7 @@ from functools import cache
 from itertools import combinations_with_replacement
 
 from flavorsum.hadrons.operators import Transition, operators
-from flavorsum.hadrons.particles import Flavor, Particle, particles
+from flavorsum.hadrons.particles import Flavor, Particle, is_closed, particles
 from flavorsum.model.measurement import FinalState
 
 K_S, K_L = MIXED_KAONS = ("K_S", "K_L")
@@ -60,6 +60,15 @@ def is_untagged(parent: Particle, state: FinalState) -> bool:
         not any(Flavor.change([], [particles()[name] for name in fed]))
         for fed in flavor_states(parent, state)
     )
+
+
+def is_observable(parent: Particle, state: FinalState, is_weak_decay: bool) -> bool:
+    """Not if it is closed, swamped by strong decays, or hidden under the other neutral kaon."""
+    if is_closed([parent.name], state) or (is_weak_decay and not parent.is_weak):
+        return False
+    fed = flavor_states(parent, final_state(K_S if name in NEUTRAL_KAONS else name for name in state))
+    suppressions = {x: transition.suppression for x in fed if (transition := transition_of(parent, x))}
+    return suppressions.get(state, 0) <= min(suppressions.values(), default=0)
 
 
 def written(parent: str, states: Iterable[FinalState]) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from operator import add
 
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.hadrons import catalogue
@@ -23,6 +24,17 @@ from flavorsum.model.spin import half
 from flavorsum.model.system import SU3, SYMMETRIES, System
 
 Side = tuple[Entry, ...]
+
+
+@cache
+def _by_invariants(symmetry: str) -> dict[tuple[int, ...], list[tuple[Operator, Transition]]]:
+    found: dict[tuple[int, ...], list[tuple[Operator, Transition]]] = {}
+    for operator in operators():
+        for transition in operator.transitions:
+            found.setdefault(catalogue.invariants(transition.change, symmetry), []).append(
+                (operator, transition)
+            )
+    return found
 
 
 @dataclass(frozen=True)
@@ -50,17 +62,33 @@ class Process:
         wanted = catalogue.invariants(self.change, self.symmetry)
         found = {
             operator: transition.change
-            for operator in operators()
-            for transition in operator.transitions
-            if catalogue.invariants(transition.change, self.symmetry) == wanted
-            and operator.charm_pair in (None, charm[1] > charm[0])
+            for operator, transition in _by_invariants(self.symmetry).get(wanted, ())
+            if operator.charm_pair in (None, charm[1] > charm[0])
             and operator.makes_neutrino_pair == (self.symmetry != "U" and self._has_neutrino_pair())
         }
         if len(found) > 1 and self.typed is not None:
             found = {op: c for op, c in found.items() if any(t.change == self.typed for t in op.transitions)}
         elif len(found) > 1 and not self._must_be_weak():
             found = {op: change for op, change in found.items() if op.is_strong} or found
+        elif len(found) > 1 and self._keeps_heavy_quark():
+            found = {op: change for op, change in found.items() if self._is_open(op)} or found
         return list(found.items())
+
+    def _keeps_heavy_quark(self) -> bool:
+        flavor = self.initial[0].particles[0].flavor
+        return bool(flavor.c or flavor.b) and not (self.change.c or self.change.b)
+
+    def _is_open(self, operator: Operator) -> bool:
+        """Whether it lets a member decay that has no strong decay, as in Ξc → Λc π."""
+        room = [(Flavor.change([p], []), p.mass or 0.0) for p in self.initial[0].particles if p.is_weak]
+        for entry in self.final:
+            grown = (
+                (Flavor(*map(add, x, p.flavor)), mass - (p.mass or 0.0))
+                for x, mass in room
+                for p in entry.particles
+            )
+            room = [(change, mass) for change, mass in set(grown) if mass > 0]
+        return not operator.is_strong and any(t.change == x for t in operator.transitions for x, _ in room)
 
     def transitions(self) -> list[Transition]:
         """Those of the candidates that feed the channel that was named, or else any channel."""
@@ -79,22 +107,27 @@ class Process:
         """The system, with the inferred Hamiltonian unless one is `given`."""
         choice("form of CKM factors", ckm, CKM_FORMS)
         if given is None:
-            given = self._inferred(cp, ckm, dominant)
+            given = self.hamiltonian(cp, ckm, dominant)
         elif given.has_factors or self.symmetry == SU3:
             given = given.keeping(dominant)
         else:
             given = self._built_in_terms(given.spins, ckm, dominant) or self._unknown_terms(
                 given.spins
             ).keeping(dominant)
-        spinless = all(entry.particles[0].spin == "0" for entry in self.initial + self.final)
-        s_wave = spinless and len(self.initial) == 1 and self.final == self.final[:1] * 2
         return System(
             [entry.multiplet for entry in self.initial],
             [entry.multiplet for entry in self.final],
             given,
-            exchange="symmetric" if s_wave and len(self.final[0].particles) > 1 else None,
+            exchange=self.exchange,
             symmetry=self.symmetry,
         )
+
+    @property
+    def exchange(self) -> str | None:
+        """Two spinless particles from a spinless one are in an S wave."""
+        spinless = all(entry.particles[0].spin == "0" for entry in self.initial + self.final)
+        s_wave = spinless and len(self.initial) == 1 and self.final == self.final[:1] * 2
+        return "symmetric" if s_wave and len(self.final[0].particles) > 1 else None
 
     def _count(self, *names: str) -> int:
         return sum(
@@ -110,7 +143,10 @@ class Process:
         """Whether a real or virtual photon takes part, which only U-spin treats as a singlet."""
         return self._count("gamma", "e", "mu", "tau") > abs(self.change.lepton_charge)
 
-    def _inferred(self, cp: bool, ckm: str, dominant: str | None) -> Hamiltonian:
+    def hamiltonian(
+        self, cp: bool = False, ckm: str = "wolfenstein", dominant: str | None = None
+    ) -> Hamiltonian:
+        """The built-in one."""
         is_radiative = self.symmetry != "U" and self.has_photon()
         if is_radiative and dominant != "penguin":
             own = ", or a Hamiltonian that includes the current with -H" * (self.symmetry != SU3)

@@ -31,7 +31,10 @@ FUNCTIONS = {
     "DeltaGamma": (CP, None),
 }
 _FRACTIONS = ("B", "BR", "Br", "BF")
+_HAT = re.compile(r"\\(?:wide)?hat ?(?:\{((?:\\mathrm\{\w{1,3}\}|[\\\w ]){1,12})\}|(\\[A-Za-z]+|\w))")
 _PLAIN = {
+    re.compile(r"\\(?:notag|nonumber)|\\\\(?:\[[0-9.]{1,9}\w\w\])?|&|\\q?quad(?: \{\})?"): " ",
+    _HAT: r"\1\2",
     re.compile(r"\\math(?:cal|rm|scr) ?\{(\w{1,3})\}|\{\\(?:cal|rm) (\w{1,3})\}|\\mathcal ?(\w)"): r"\1\2\3",
     re.compile(r"\\left ?\||\\right ?\||\\[lr]?vert"): "|",
     re.compile(r"(?:Δ|∆|\\Delta) ?(?:Γ|\\Gamma)"): "DeltaGamma",
@@ -108,6 +111,10 @@ def read_relations(text: str, table: ChannelTable, physical: bool) -> list[Relat
         raise FlavorsumError(
             f'{quoted(text)} is no relation. Write one such as "G(D0 -> K- pi+) = G(D0 -> K+ pi-)", in at '
             f"most {MAX_LENGTH:,} characters."
+        )
+    if physical and _HAT.search(text):
+        raise FlavorsumError(
+            f"A hat marks a CKM-free quantity, so {quoted(text)} is not physical. Leave out --ckm."
         )
     plain, named = text, _Observables(table)
     for pattern, replacement in _PLAIN.items():

@@ -51,18 +51,13 @@ def rule_equation(findings: Findings, terms: Terms, order: int) -> Equation:
     return equation(terms, order, compared_variables(findings), findings.breaking.is_all_orders(order))
 
 
-def has_size(findings: Findings, test: RuleTest) -> bool:
-    """Asymmetries that are consistent with zero give no relative size."""
-    return test.breaking_error is not None and (findings.kind != CP or test.breaking_error < 0.5)
-
-
 def outcome(findings: Findings, test: RuleTest, brief: bool = False) -> str:
     parts = []
     if test.expected_residual is not None and test.residual is not None:
         unit = unit_of(findings.observables, findings.observables.power)
         residual = with_unit(with_errors(test.residual, test.residual_error or 0), unit)
         parts.append(f"residual {residual}, expected about {rounded(test.expected_residual, 1)} {unit}")
-    elif has_size(findings, test) and test.breaking is not None:
+    elif test.breaking is not None:
         breaking = with_unit(with_errors(100 * test.breaking, 100 * (test.breaking_error or 0)), "%")
         expected = f", expected about {rounded(100 * test.expected)}%"
         parts.append(f"breaking {breaking}{expected * (not brief)}")
@@ -86,7 +81,9 @@ def _tests(analysis: Analysis, findings: Findings) -> Document:
     limit = f", and {cause} at every order" * bool(floor)
     document.append(paragraph(f"{_MEANINGS[findings.kind]}, with ε = {analysis.breaking.epsilon:g}{limit}."))
     for number, test in enumerate(findings.testable, first_number(analysis, findings)):
-        document.append(heading(3, f"({number}) {order_of(findings, test.order)}: {outcome(findings, test)}"))
+        document.append(
+            heading(3, f"Test {number}, {order_of(findings, test.order)}: {outcome(findings, test)}")
+        )
         if plain := test.without_phase_space:
             document.append(
                 paragraph(f"with phase space left in: {outcome(findings, plain, brief=True)}", aside=True)

@@ -38,9 +38,9 @@ def _row(findings: Findings, number: int, test: RuleTest) -> _Row:
     order, total = re.sub("b = .*", r"$\g<0>$", order_of(findings, test.order)), formulas.total(rule.terms)
     is_ratio = findings.kind not in (AMPLITUDE, CP)
     if len(rule.terms) > 2 or typeset_width(total) > LABEL or (is_ratio and len(rule.terms) < 2):
-        return _Row(test, f"rule ({number}),  {order}", _lines(number, rule))
+        return _Row(test, f"test {number},  {order}", _lines(number, rule))
     shown = " / ".join(_side(term) for _, term in rule.terms) if is_ratio else mathtext(total)
-    return _Row(test, f"({number})  {shown},  {order}", [])
+    return _Row(test, f"{number}:  {shown},  {order}", [])
 
 
 def _side(term: Any) -> str:
@@ -52,7 +52,7 @@ def _lines(number: int, rule: Equation) -> list[str]:
     pieces = rule.pieces()
     runs = pack([round(typeset_width(piece)) for piece in pieces], LINE)
     lines = [mathtext(Row(tuple(pieces[run.start : run.stop]))) for run in runs]
-    return [f"({number})  {lines[0]}", *(f"        {line}" for line in lines[1:])]
+    return [f"{number}:  {lines[0]}", *(f"        {line}" for line in lines[1:])]
 
 
 def _point(kind: str, test: RuleTest) -> tuple[float | None, float | None]:
@@ -125,6 +125,8 @@ def tests_plot(analysis: Analysis) -> Figure:
             f"{count} tests are past the limit of {MAX_TESTS} for a plot. Use --format json."
         )
     lines = [line for _, rows in panels for row in rows for line in row.written]
+    if any("widehat" in text for _, rows in panels for row in rows for text in (row.label, *row.written)):
+        lines.append("A hat marks a quantity whose CKM factors are divided out.")
     heights = [0.7 + ROW_HEIGHT * len(rows) for _, rows in panels]
     top, bottom = sum(heights) + 0.75, LINE_HEIGHT * len(lines)
     figure: Any = new_figure(7.5, top + bottom)

@@ -10,7 +10,7 @@ from flavorsum.analysis.fit.fitting import Fitting, Range
 from flavorsum.analysis.inputs import central, error
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Fence, Inline, Math, Table, counted, heading, paragraph, row
-from flavorsum.formats.figures import outwards, rounded, with_errors
+from flavorsum.formats.figures import needs_power, outwards, rounded, with_errors
 from flavorsum.model.measurement import Estimate, Missing, Observed
 from flavorsum.reports.measurements import caveat, credit, edition, warnings
 from flavorsum.reports.notes import structure_notes
@@ -85,17 +85,19 @@ def answers(fitting: Fitting) -> list[str]:
     return [_symmetry_limit(fitting), _least_breaking(fitting), _at_epsilon(fitting)]
 
 
-def _extent(found: Range | None) -> str:
+def _extent(found: Range | None, scientific: bool) -> str:
     if found is None or found.unconstrained:
         return "unconstrained" if found else NOT_CONVERGED
     if found.observable == "A_CP":
         low, high = found.low, found.high or 0.0
         return f"{outwards(low, False, high)} to {outwards(high, True, low)}"
+    least, most = (
+        outwards(found.low, False, scientific=scientific),
+        outwards(found.high or 0, True, scientific=scientific),
+    )
     if found.high is None or (found.high >= 1 and found.observable == "B"):
-        return f"at least {outwards(found.low, False)}"
-    if not found.low:
-        return f"at most {outwards(found.high, True)}" if found.high else "0"
-    return f"{outwards(found.low, False)} to {outwards(found.high, True)}"
+        return f"at least {least}"
+    return f"{least} to {most}" if found.low else f"at most {most}" if found.high else "0"
 
 
 def _value(fitting: Fitting, estimate: Estimate) -> tuple[float, float]:
@@ -113,15 +115,20 @@ def upper_limit(fitting: Fitting, quantity: Observed) -> float | None:
     return known.limit if isinstance(known, Missing) else None
 
 
-def _beside(fitting: Fitting, quantity: Observed) -> str:
+def _beside(fitting: Fitting, quantity: Observed, scientific: bool) -> str:
     known = fitting.data.unknown[quantity]
     if isinstance(known, Estimate):
-        return f"left out: {with_errors(*_value(fitting, known))}, {known.source}"
+        return f"left out: {with_errors(*_value(fitting, known), scientific=scientific)}, {known.source}"
     return known.reason if known.is_listed else ""
 
 
 def _ranges(fitting: Fitting) -> Document:
-    rows = [(label(fitting, x), _extent(found), _beside(fitting, x)) for x, found in fitting.ranges.items()]
+    rates = [x for x in fitting.ranges.values() if x and x.observable != "A_CP"]
+    scientific = needs_power(*(end or 0 for x in rates for end in (x.low, x.high)))
+    rows = [
+        (label(fitting, x), _extent(found, scientific), _beside(fitting, x, scientific))
+        for x, found in fitting.ranges.items()
+    ]
     if not rows:
         return []
     columns = 3 if any(cells[2] for cells in rows) else 2
@@ -136,11 +143,12 @@ def _measurements(fitting: Fitting) -> Iterator[tuple[Datum, Estimate, float | N
 
 def _measurement_table(fitting: Fitting) -> Table:
     count, rows = 2 if fitting.epsilon else 1, list[tuple[Inline, ...]]()
+    scientific = needs_power(*(_value(fitting, x.estimate)[0] for x in fitting.measured if x.estimate))
     for datum, estimate, *pulls in _measurements(fitting):
         name = formulas.total((False, label(fitting, x)) for x in datum.quantities)
         written = ["" if pull is None else f"{pull:z.1f}".replace("-", "−") for pull in pulls[:count]]
         source = "; ".join(filter(None, (estimate.source, caveat(estimate))))
-        rows.append((name, with_errors(*_value(fitting, estimate)), *written, source))
+        rows.append((name, with_errors(*_value(fitting, estimate), scientific=scientific), *written, source))
     return Table(
         ("Quantity", "Value", *("Pull at 0", f"at {fitting.epsilon:g}")[:count], "Source"), tuple(rows)
     )

@@ -8,9 +8,9 @@ from functools import cache
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
 from flavorsum.formats import formulas
-from flavorsum.formats.document import Fence, Math, Name, Number, Operator, Script, Text, row
+from flavorsum.formats.document import Fence, Listed, Marked, Math, Name, Number, Operator, Script, Text, row
 from flavorsum.hadrons.weak_phases import interferences, modulus_squared
-from flavorsum.model.channel import AMPLITUDE, CP, Channel, ChannelTable
+from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable
 from flavorsum.model.expression import Expression
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.pairs import PairedTable, paired
@@ -21,11 +21,23 @@ MASSES = ("m", "m²")
 _MODULUS = re.compile(r"\|(.+)\|(\^2|²|\*\*2)")
 
 
+_CKM_FREE = {
+    AMPLITUDE: "the amplitude divided by its CKM factor.",
+    RATE: "the rate divided by its squared CKM factor.",
+    CP: "the rate minus that of the CP conjugate channel, divided by Im(f f′*) of its two CKM factors.",
+}
+
+
+def ckm_free(symbol: Math, kind: str, is_pair: bool = False) -> Math:
+    return Marked(symbol, "a pair variable of CKM-free quantities." if is_pair else _CKM_FREE[kind])
+
+
 def channel_label(channel: Channel, style: str) -> Math:
     if style == "process":
         return formulas.named_process(channel.initial, channel.final)
     if style == "m":
-        initial, final = (map(formulas.m_value, side) for side in (channel.m_initial, channel.m_final))
+        sides = (channel.m_initial, channel.m_final)
+        initial, final = ([Listed(tuple(map(formulas.m_value, side)))] for side in sides)
         return formulas.process(initial, final, above=formulas.m_value(channel.m_hamiltonian))
     if style == "ntuple":
         return row(
@@ -117,6 +129,9 @@ class Variables:
         )
         modulus = _MODULUS.fullmatch(name)
         symbol = formulas.symbol(modulus[1] if modulus else name)
+        hamiltonian = self.table.system.hamiltonian
+        if hamiltonian.has_factors and not self.ckm and len(hamiltonian.components) > 1:
+            symbol = ckm_free(symbol, AMPLITUDE if modulus else self.kind, self.paired)
         if self.style in self.custom:
             label: Math = Name(custom_label(self.table, self.style, self.custom[self.style], index))
         elif name in MASSES and self.style == "process" and self.table.system.is_mass_matrix:

@@ -20,7 +20,7 @@ from flavorsum.formats.document import (
     paragraph,
     row,
 )
-from flavorsum.formats.figures import with_errors, with_unit
+from flavorsum.formats.figures import needs_power, with_errors, with_unit
 from flavorsum.model.channel import AMPLITUDE, CP
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.reports import notes
@@ -47,25 +47,30 @@ def caveat(estimate: Estimate) -> str:
     return "; ".join(estimate.remarks)
 
 
-def _row(analysis: Analysis, name: Math, found: Found, unit: str = "") -> tuple[Inline, ...]:
-    if isinstance(found, Missing):
-        return name, "missing", found.reason
-    value = analysis.inputs.estimate(found)
-    written = with_unit(with_errors(central(value), error(value)), unit)
-    return name, written, "; ".join(filter(None, (found.source, caveat(found))))
-
-
-def _rows(analysis: Analysis) -> Iterator[tuple[Inline, ...]]:
+def _entries(analysis: Analysis) -> Iterator[tuple[Math, Found, str]]:
+    """Each quantity, with what is known of it and its unit."""
     for findings in analysis.findings:
         observables = findings.observables
         for index, found in findings.matched.found.items():
-            yield _row(analysis, quantity(observables, index), found, unit_of(observables))
+            yield quantity(observables, index), found, unit_of(observables)
         for indices, total in findings.matched.sums.items():
-            yield _row(analysis, quantity(observables, *indices), total)
+            yield quantity(observables, *indices), total, ""
     for name, lifetime in analysis.lifetimes.items():
-        yield _row(analysis, row(formulas.letter("τ"), Fence(Name(name))), as_found(lifetime), "s")
+        yield row(formulas.letter("τ"), Fence(Name(name))), as_found(lifetime), "s"
     for name, parameter in analysis.parameters.items():
-        yield _row(analysis, formulas.symbol(name), Estimate.of(parameter))
+        yield formulas.symbol(name), Estimate.of(parameter), ""
+
+
+def _rows(analysis: Analysis) -> Iterator[tuple[Inline, ...]]:
+    entries = list(_entries(analysis))
+    values = {x: analysis.inputs.estimate(x) for _, x, _ in entries if isinstance(x, Estimate)}
+    scientific = needs_power(*map(central, values.values()))
+    for name, found, unit in entries:
+        if isinstance(found, Missing):
+            yield name, "missing", found.reason
+        else:
+            written = with_errors(central(values[found]), error(values[found]), scientific=scientific)
+            yield name, with_unit(written, unit), "; ".join(filter(None, (found.source, caveat(found))))
 
 
 def measurements_section(analysis: Analysis) -> Document:

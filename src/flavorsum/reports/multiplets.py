@@ -34,6 +34,10 @@ def _members(entry: Entry, symmetry: str) -> list[dict[str, Any]]:
     return members
 
 
+def _cell(key: str, value: object) -> str:
+    return str(value).replace("-", "−") if key in ("m", "id") else str(value)
+
+
 def _convention(symmetry: str) -> str:
     if symmetry == SU3:
         return "Each state is its tensor in light quarks, with the Condon–Shortley signs of isospin."
@@ -70,7 +74,7 @@ def multiplets_answer(symmetry: str) -> Answer:
             breaks.append(len(rows))
             heads = [(entry.name, entry.shape or "⊕".join(spins))] + [("", "")] * (len(members) - 1)
             rows += [
-                (*head, *(str(member[key]) for key in columns.values()))
+                (*head, *(_cell(key, member[key]) for key in columns.values()))
                 for head, member in zip(heads, members, strict=True)
             ]
     document: Document = [

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.formats.document import Math, counted
-from flavorsum.formats.files import replacing
-from flavorsum.formats.latex import formula
-from flavorsum.formats.text import TextWriter
+from flavorsum.formats.files import replacing, require_writable
+from flavorsum.formats.latex import formula, typeset_width
 from flavorsum.model.pairs import PairedTable
 from flavorsum.model.rules import RuleSet
 from flavorsum.reading.files import PathLike
 from flavorsum.reports.display import Display
-from flavorsum.reports.labels import Variables
+from flavorsum.reports.labels import channel_label
 from flavorsum.reports.result import TITLES
 from flavorsum.reports.system import title
 
@@ -41,10 +40,21 @@ def mathtext(node: Math) -> str:
     return "$" + text.replace(r"\hat{\ }", r"\wedge ").replace(r'\text{"}', r"\text{''}") + "$"
 
 
+def _ending(path: PathLike) -> str:
+    return choice("picture format", Path(path).suffix.lower().lstrip("."), ("png", "pdf", "svg"))
+
+
+def require_picture(path: PathLike | None) -> None:
+    """Fail before the work, not after it."""
+    if path is not None:
+        require_writable(path)
+        _ending(path)
+        new_figure(1, 1)
+
+
 def save_figure(figure: Figure, path: PathLike) -> None:
-    ending = choice("picture format", Path(path).suffix.lower().lstrip("."), ("png", "pdf", "svg"))
     with replacing(path) as file:
-        figure.savefig(file, format=ending, dpi=150, bbox_inches="tight")
+        figure.savefig(file, format=_ending(path), dpi=150, bbox_inches="tight")
 
 
 def heat_map(rules: RuleSet) -> Figure:
@@ -63,12 +73,23 @@ def heat_map(rules: RuleSet) -> Figure:
     extent = (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)
     image = axes.imshow(scaled, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", extent=extent)
     figure.colorbar(image, label="coefficient / largest of its rule")
-    axes.set(xlabel="conjugate pair" if paired else "channel", ylabel="rule")
+    symbol = Display.of(paired=True).symbols(rules.kind)[rules.order % 2] if paired else ""
+    axes.set(xlabel=f"conjugate pair, as {symbol}" if paired else "channel", ylabel="rule")
     axes.locator_params(integer=True, min_n_ticks=1)
     if values.shape[1] <= MAX_TICKS:
-        variables = Variables(table, rules.kind, Display.of(paired=paired))
-        labels = [variables.variable(index, rules.order) for index in columns.tolist()]
-        figure.set_figheight(figure.get_figheight() + 0.07 * max(len(TextWriter().inline(x)) for x in labels))
-        axes.set_xticks(range(1, len(labels) + 1), list(map(mathtext, labels)), rotation=90, fontsize=9)
+        style = "process" if table.system.is_physical else "coordinate" if paired else "m"
+        labels = [channel_label(table[index], style) for index in columns.tolist()]
+        longest = max(map(typeset_width, labels))
+        is_upright = longest * len(labels) < 70
+        figure.set_size_inches(
+            max(8, 2 + 0.24 * len(labels)), figure.get_figheight() + 0.08 * longest * (not is_upright)
+        )
+        axes.set_xticks(
+            range(1, len(labels) + 1), list(map(mathtext, labels)), rotation=0 if is_upright else 90
+        )
+        if paired:
+            axes.set_xlabel(
+                f"{axes.get_xlabel()}, by its {'coordinate' if style == 'coordinate' else 'first channel'}"
+            )
     axes.set_title(f"{mathtext(title(table.system))}\n{TITLES[rules.kind]}, $b = {rules.order}$", fontsize=11)
     return figure

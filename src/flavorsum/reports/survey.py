@@ -1,15 +1,15 @@
-"""A survey as a table: text, CSV, JSON, or a page that sorts and filters."""
+"""A survey as a table: text, CSV or JSON."""
 
 import csv
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flavorsum.formats.document import Document, Table, counted, heading, paragraph
-from flavorsum.formats.html import asset, write_page
+from flavorsum.formats.document import Document, Inline, Name, Table, counted, heading, paragraph
 from flavorsum.formats.json import stream
 from flavorsum.formats.text import TextWriter
 from flavorsum.model.system import SYMMETRIES
+from flavorsum.reports import survey_findings as findings
 from flavorsum.reports.display import Display
 from flavorsum.version import SURVEY_FORMAT, SURVEY_VERSION, __version__
 
@@ -41,10 +41,10 @@ def _cells(row: Row, measured: bool) -> dict[str, str]:
         needed = row.get("needed") or []
         cells["Needed"] = len(needed) if row.get("needed") is not None else None
         cells["Needed channels"] = "; ".join(needed)
-    return {
-        name: "" if value is None else str(value)
-        for name, value in (cells | {"Note": "; ".join(flags)}).items()
-    }
+    cells |= {"Note": "; ".join(flags), "CP rules": _by_order(row.get("cp_rule_counts"))}
+    if measured:
+        cells["CP testable through"] = _by_order(row.get("cp_testable_through"))
+    return {name: "" if value is None else str(value) for name, value in cells.items()}
 
 
 def _table(settings: Row, rows: Sequence[Row]) -> list[tuple[str, ...]]:
@@ -52,41 +52,70 @@ def _table(settings: Row, rows: Sequence[Row]) -> list[tuple[str, ...]]:
     return [header, *(tuple(_cells(row, settings["measured"]).values()) for row in rows)]
 
 
-def survey_document(settings: Row, rows: Sequence[Row], display: Display) -> Document:
-    header, *cells = _table(settings, rows if display.full else rows[: display.max_rows])
-    kept = (
-        ""
-        if settings["min_order"] is None
-        else f" Listed: {len(rows):,} with a rule through b = {settings['min_order']}."
+def _brief(row: Row, measured: bool) -> dict[str, Inline]:
+    """The few columns that a terminal has room for."""
+    counts = {"Rate rules": row["rate_rule_counts"], "CP rules": row.get("cp_rule_counts")}
+    cells: dict[str, Inline] = {"Process": row["process"], "Channels": str(row.get("channels", ""))}
+    cells |= {name: ", ".join(map(str, values or ())) for name, values in counts.items()}
+    if measured:
+        cells |= {"Measured": str(row.get("measured", "")), "Tests": str(len(row.get("tests", ())))}
+    return cells | {"Note": _cells(row, False)["Note"]}
+
+
+def introduction(settings: Row, rows: Sequence[Row]) -> Document:
+    least = settings["min_order"]
+    kept = f" Listed: {len(rows):,} with a rule through b = {least}." * (least is not None)
+    tests = findings.all_tests(rows)
+    tested = (
+        f" The PDG's data test {counted(len(tests), 'rule')} in {len({x['process'] for x, _ in tests})} "
+        "of them."
     )
-    document: Document = [
-        heading(1, f"Survey of {SYMMETRIES[settings['symmetry']]} rate sum rules"),
+    names = [part for name in settings["initial"] for part in (", ", Name(name))][1:]
+    return [
+        heading(1, f"Survey of {SYMMETRIES[settings['symmetry']]} sum rules"),
         paragraph(
-            f"Decays of {', '.join(settings['initial'])} to {' or '.join(map(str, settings['bodies']))} "
-            f"particles: {counted(settings['surveyed'], 'system')} with an open channel, in "
-            f"{counted(settings['structures'], 'structure')}.{kept}"
+            "Decays of ",
+            *names,
+            f" to {' or '.join(map(str, settings['bodies']))} particles: "
+            f"{counted(settings['surveyed'], 'system')} with an open channel.{kept}{tested * bool(tests)}",
         ),
-        paragraph(
-            "Rate rules are counted as derive --integrated lists them. The columns that say 'through' "
-            "count all rules through each order that need no closed, or no unmeasured, channel."
-        ),
-        Table(header, tuple(cells)),
     ]
-    if len(cells) < len(rows):
+
+
+def credit(settings: Row) -> Document:
+    return [paragraph(f"Data: {settings['citation']}, CC BY 4.0.")] if "citation" in settings else []
+
+
+def survey_document(settings: Row, rows: Sequence[Row], display: Display) -> Document:
+    document = introduction(settings, rows)
+    if findings.all_tests(rows):
+        document += [
+            heading(2, "The breaking by order"),
+            findings.by_order(rows),
+            paragraph(findings.DEPENDENCE),
+        ]
+        document += [heading(2, "Outliers"), *findings.outliers(rows)]
+    if wanted := findings.wanted(rows):
+        document += [heading(2, "The measurements most wanted"), *wanted]
+    cells = [
+        _brief(row, settings["measured"]) for row in (rows if display.full else rows[: display.max_rows])
+    ]
+    if cells:
+        header = tuple(name for name in cells[0] if name != "Note" or any(entry[name] for entry in cells))
+        legend = "Rules are counted from b = 0 on, as derive --integrated lists them. CSV has more columns."
+        table = Table(header, tuple(tuple(entry[name] for name in header) for entry in cells))
+        document += [heading(2, "Systems"), paragraph(legend), table]
+    if hidden := len(rows) - len(cells):
         document.append(
-            paragraph(
-                f"… {counted(len(rows) - len(cells), 'row')} not shown. Use --full, or --output.", aside=True
-            )
+            paragraph(f"… {counted(hidden, 'row')} not shown. Use --full, or --output.", aside=True)
         )
-    return document
+    return document + credit(settings)
 
 
 def write_survey(settings: Row, rows: Sequence[Row], format: str, display: Display) -> str:
     if format == "json":
         head = {"format": SURVEY_FORMAT, "version": SURVEY_VERSION, "flavorsum": __version__}
         return "".join(stream(head | {"settings": settings, "systems": iter(rows)}))
-    if format == "html":
-        return write_page(survey_document(settings, rows, Display(full=True)), asset("table.js"))
     if format == "text":
         return TextWriter(display.width, display.ascii).write(survey_document(settings, rows, display))
     # ASCII reads the same in every spreadsheet, and an apostrophe keeps a cell from becoming a formula.

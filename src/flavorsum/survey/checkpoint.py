@@ -1,28 +1,54 @@
-"""The finished parts of a survey, appended to a file as lines of JSON."""
+"""The finished parts of a survey, appended to a file as lines of JSON. It is only a cache."""
 
 import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.survey.rows import Row
-from flavorsum.version import __version__
+
+FORMAT, LOCK = "flavorsum-checkpoint", ".flavorsum-lock"
+_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_LONGEST_HEADER = 1000
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:24]
+
+
+def _parsed(line: bytes) -> Any:
+    """None for a line that is damaged or was cut off."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(line) if line.endswith(b"\n") else None
+    return None
 
 
 class Checkpoint:
-    """`plan` identifies the work. A folder as `place` gets a file named after it."""
+    """`request` says which survey this is, and `build` all else that its rows depend on.
 
-    def __init__(self, place: str | os.PathLike[str] | None, plan: object) -> None:
-        digest = hashlib.sha256(json.dumps([__version__, plan]).encode()).hexdigest()[:24]
+    A folder as `place` gets a file named after the request. Several surveys may share a file at once.
+    """
+
+    def __init__(self, place: str | os.PathLike[str] | None, request: object, build: object) -> None:
+        self._survey, self.done = _digest(request), dict[int, list[Row]]()
+        header = {"format": FORMAT, "survey": self._survey, "build": _digest(build)}
+        self._header = json.dumps(header).encode() + b"\n"
         self.path = None if place is None else Path(place).expanduser()
         if self.path and self.path.is_dir():
-            self.path /= f"survey-{digest}.jsonl"
-        self.done: dict[int, list[Row]] = {}
-        try:
-            self._open(json.dumps({"format": "flavorsum-checkpoint", "survey": digest}).encode() + b"\n")
-        except OSError as error:
-            raise self._error(str(error.strerror)) from None
+            folder = self.path
+            for number in count():
+                self.path = folder / f"survey-{self._survey}{f'-{number}' * bool(number)}.jsonl"
+                if self._resume():
+                    break
+        elif self.path and not self._resume():
+            raise self._error("the file holds something else, or another survey")
 
     def _error(self, cause: str) -> FlavorsumError:
         return FlavorsumError(
@@ -30,30 +56,51 @@ class Checkpoint:
             "--checkpoint."
         )
 
-    def _open(self, header: bytes) -> None:
-        if self.path is None:
-            return
-        with self.path.open("a+b") as file:
-            file.seek(0)
-            first, kept = file.readline(len(header)), len(header)
-            if not header.startswith(first):
-                raise self._error("the file holds something else, or another survey")
-            if first != header:
-                file.truncate(0)
-                file.write(header)
-            for line in file:
-                try:  # a line that was cut off is dropped, and its work done again
-                    index, rows = json.loads(line if line.endswith(b"\n") else b"")
-                except (ValueError, TypeError):
-                    break
-                self.done[index], kept = rows, kept + len(line)
-            file.truncate(kept)
+    @contextmanager
+    def _locked(self) -> Iterator[BinaryIO]:
+        assert self.path
+        try:
+            self.path.parent.stat()  # the lock would create a folder that is missing
+            with FileLock(self.path.with_name(LOCK)), self.path.open("a+b") as file:
+                file.seek(0)
+                yield file
+        except OSError as error:
+            raise self._error(str(error.strerror)) from None
+
+    def _may_replace(self, first: bytes) -> bool:
+        """If it is empty, cut off, stale, or from a version that did not record its build."""
+        header = _parsed(first)
+        if not isinstance(header, dict):
+            return not first or (first.startswith(_OPENING) and not first.endswith(b"\n"))
+        return header.get("format") == FORMAT and (
+            "build" not in header or header.get("survey") == self._survey
+        )
+
+    def _resume(self) -> bool:
+        """False, with the file untouched, if it is not this survey's."""
+        with self._locked() as file:
+            first = file.readline(_LONGEST_HEADER)
+            if first != self._header:
+                if self._may_replace(first):
+                    file.truncate(0)
+                    file.write(self._header)
+                    return True
+                return False
+            lines = file.readlines()
+            file.truncate(len(first) + sum(len(line) for line in lines if line.endswith(b"\n")))
+        for line in lines:
+            match _parsed(line):
+                case [int(index), list(rows)] if all(
+                    isinstance(row, dict) and "error" in row for row in rows
+                ):
+                    self.done[index] = rows
+        return True
 
     def add(self, index: int, rows: list[Row]) -> None:
+        """Work that failed is not kept, so that it is tried again."""
         self.done[index] = rows
-        if self.path:
-            try:
-                with self.path.open("ab") as file:
-                    file.write(json.dumps([index, rows]).encode() + b"\n")
-            except OSError as error:
-                raise self._error(str(error.strerror)) from None
+        if self.path and not any(row["error"] for row in rows):
+            with self._locked() as file:
+                first = file.readline(_LONGEST_HEADER)
+                if first in (self._header, b""):  # another survey may have finished and removed the file
+                    file.write(self._header * (not first) + json.dumps([index, rows]).encode() + b"\n")

@@ -10,7 +10,7 @@ from flavorsum.hadrons.catalogue import ETA_BASIS, Entry
 from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.names import entry_named
 from flavorsum.hadrons.operators import operators
-from flavorsum.hadrons.particles import Particle, particles
+from flavorsum.hadrons.particles import Flavor, Particle, particles
 from flavorsum.model.system import SU3
 from flavorsum.solver.general.limits import ordered_count
 
@@ -18,12 +18,20 @@ Charges = tuple[int, ...]
 
 
 def initial_entries(names: Sequence[str] | None, symmetry: str) -> list[Entry]:
-    """By default those of every weakly decaying charm and beauty hadron, without their conjugates."""
+    """By default those of every weakly decaying charm and beauty hadron, without their conjugates.
+
+    "charmonium" and "bottomonium" stand for all their states.
+    """
     if names is None:
         names = [
             p.name for p in particles().values() if p.is_weak and p.id > 0 and (p.flavor.c or p.flavor.b)
         ]
-    found = [entry_named(name, symmetry) for name in names]
+    members = ([p.name for p in particles().values() if p.family == name] for name in names)
+    expanded = [
+        family if name.endswith("onium") and family else [name]
+        for name, family in zip(names, members, strict=True)
+    ]
+    found = [entry_named(name, symmetry) for words in expanded for name in words]
     for entry in found:
         flavor = entry.particles[0].flavor
         if not entry.particles[0].is_hadron or (entry.is_weak and not (flavor.c or flavor.b)):
@@ -34,8 +42,8 @@ def initial_entries(names: Sequence[str] | None, symmetry: str) -> list[Entry]:
     return list(dict.fromkeys(catalogue.with_physical_etas(entry, symmetry) for entry in found))
 
 
-def final_entries(families: Sequence[str] | None, symmetry: str) -> list[Entry]:
-    """By default all hadrons, with J/ψ for all quarkonia, whose rules are the same.
+def final_entries(families: Sequence[str] | None, symmetry: str, bodies: int = 2) -> list[Entry]:
+    """By default all hadrons. From three bodies on, J/ψ stands for all quarkonia, whose rules are the same.
 
     η and η′ stand in for η8 and η1, which cannot be measured.
     """
@@ -45,18 +53,29 @@ def final_entries(families: Sequence[str] | None, symmetry: str) -> list[Entry]:
         entry
         for entry in catalogue.entries(symmetry)
         if not entry.has(ETA_BASIS)
-        and (entry.particles[0].family in wanted if wanted else _is_default(entry.particles[0]))
+        and (entry.particles[0].family in wanted if wanted else _is_default(entry.particles[0], bodies))
     ]
 
 
-def _is_default(particle: Particle) -> bool:
-    return particle.is_hadron and (particle.name == "J/psi" or not particle.family.endswith("onium"))
+def _is_default(particle: Particle, bodies: int) -> bool:
+    return particle.is_hadron and (
+        bodies == 2 or particle.name == "J/psi" or not particle.family.endswith("onium")
+    )
 
 
 def _masses(entry: Entry) -> list[float]:
     """The known masses; for a particle not yet seen, those of its U-spin partners."""
     known = [particle.mass for particle in entry.particles if particle.mass is not None]
     return known or _masses(catalogue.entry_of(entry.particles[0], "U"))
+
+
+def _is_heavy_or_hadronic(change: Flavor) -> bool:
+    return bool(change.c or change.b or (change.s and not change.lepton_charge))
+
+
+def _has_one_operator(process: Process) -> bool:
+    found = process.candidates()
+    return len(found) == 1 and found[0][0].is_strong != process.initial[0].is_weak
 
 
 def processes(initial: Entry, finals: Sequence[Entry], bodies: int, symmetry: str) -> Iterator[Process]:
@@ -85,7 +104,7 @@ def processes(initial: Entry, finals: Sequence[Entry], bodies: int, symmetry: st
         for op in operators()
         for t in op.transitions
         if not op.makes_neutrino_pair
-        if ((t.change.c or t.change.b) if initial.is_weak else op.is_strong)
+        if (_is_heavy_or_hadronic(t.change) if initial.is_weak else op.is_strong)
     ]
     start = catalogue.invariants(initial.particles[0].flavor.negated(), symmetry)
     for needed in dict.fromkeys(
@@ -93,6 +112,6 @@ def processes(initial: Entry, finals: Sequence[Entry], bodies: int, symmetry: st
     ):
         for final in completions(needed, max(_masses(initial)), 0, bodies):
             process = Process((initial,), final, symmetry)
-            is_clear = len(process.candidates()) == 1 and (symmetry == "U" or not process.has_photon())
+            is_clear = _has_one_operator(process) and (symmetry == "U" or not process.has_photon())
             if is_clear and (symmetry != SU3 or ordered_count(process.system())):
                 yield process

@@ -1,8 +1,9 @@
-"""Running tasks on local processes or on a Dask cluster, and surviving the loss of a worker."""
+"""Running tasks on a pool of workers, and surviving the loss of a worker."""
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -13,19 +14,41 @@ from concurrent.futures import (
     Executor,
     Future,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
     wait,
 )
 from contextlib import AbstractContextManager, contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.errors import FlavorsumError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Pool = Callable[[], AbstractContextManager[tuple[Executor, int]]]
-"""Opens an executor, and says how many tasks it can run at once."""
-
 MAX_CRASHES = 3
+MAX_WINDOWS_WORKERS = 61
+WATCH_EVERY = 2  # seconds
+
+
+class Workers(NamedTuple):
+    """`size` tasks can run at once. `watch` raises an error if waiting has become hopeless."""
+
+    executor: Executor
+    size: int
+    watch: Callable[[], None] = lambda: None
+
+
+Pool = Callable[[], AbstractContextManager[Workers]]
+
+
+def leave_if_starting_worker() -> None:
+    """A new process imports the user's script, which without a __main__ guard starts the survey again."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        sys.exit(1)
+
+
+def local_size(workers: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(workers or cores, MAX_WINDOWS_WORKERS) if sys.platform == "win32" else workers or cores
 
 
 def _follow_parent() -> None:
@@ -41,34 +64,21 @@ def _follow_parent() -> None:
 
 
 @contextmanager
-def local_pool(workers: int | None) -> Iterator[tuple[Executor, int]]:
-    size = workers or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(size, initializer=_follow_parent) as executor:
+def local_pool(workers: int | None) -> Iterator[Workers]:
+    """If no process can start, the work is done in this one."""
+    size, others = local_size(workers), set(multiprocessing.active_children())
+    with ProcessPoolExecutor(size, initializer=_follow_parent) as executor, ThreadPoolExecutor(1) as here:
         try:
-            yield executor, size
+            yield Workers(executor, size) if _starts(executor) else Workers(here, 1)
         except BaseException:
+            here.shutdown(wait=False, cancel_futures=True)
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
 
 
-@contextmanager
-def cluster_pool(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise FlavorsumError(
-            'A cluster needs Dask. In the flavorsum folder run: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise FlavorsumError(f"Cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
+def _starts(executor: Executor) -> bool:
+    return executor.submit(os.getpid).exception() is None
 
 
 def run(
@@ -83,7 +93,7 @@ def run(
     while waiting:
         running: dict[Future[Result], int] = {}
         try:
-            with pool() as (executor, size):
+            with pool() as (executor, size, watch):
                 while waiting or running:
                     while (
                         waiting
@@ -92,7 +102,9 @@ def run(
                     ):
                         running[executor.submit(function, tasks[waiting[0]])] = waiting[0]
                         waiting.popleft()
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    while not (finished := wait(running, WATCH_EVERY, FIRST_COMPLETED).done):
+                        watch()
+                    for future in finished:
                         # Dask reports this only after its own retries.
                         killed = type(future.exception()).__name__ == "KilledWorker"
                         result = None if killed else future.result()

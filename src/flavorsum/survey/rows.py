@@ -1,84 +1,140 @@
 """The work of one worker: the rows of the systems that share a structure."""
 
-from functools import cache
-from typing import Any
+from collections.abc import Iterator
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flavorsum.analysis.forms import form_matrix
 from flavorsum.analysis.matching import Matched, conjugate_pairs, decays_of, look_up
 from flavorsum.analysis.modes import listed_fractions
+from flavorsum.data import pdg
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.linear import echelon, eliminate
-from flavorsum.exact.modular import independent
 from flavorsum.exact.rows import Array
-from flavorsum.hadrons.catalogue import entries
+from flavorsum.hadrons.final_states import is_observable
 from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.particles import is_closed
-from flavorsum.model.channel import RATE
+from flavorsum.model.channel import CP, RATE
 from flavorsum.model.pairs import PairedTable
+from flavorsum.model.rules import Rule
 from flavorsum.model.system import System
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.interface import Solver
 from flavorsum.solver.limits import refusal
-from flavorsum.survey.structures import Group
+from flavorsum.survey.evidence import evidence
+from flavorsum.survey.structures import Group, processes_of
+from flavorsum.version import __version__
 
 Row = dict[str, Any]
 MAX_CHANNELS = 3000  # lower than for `derive`, as a survey solves hundreds of systems
+MAX_CP_CHANNELS = 1000
+SHOWN_RULES, SHOWN_TERMS = 4, 40
 
 
-def _processes(group: Group, symmetry: str) -> list[Process]:
-    named = {entry.name: entry for entry in entries(symmetry)}
-    return [Process((named[first],), tuple(named[name] for name in rest), symmetry) for first, *rest in group]
+def versions() -> str:
+    """All that the rows depend on besides the request."""
+    return f"flavorsum {__version__} with PDG {pdg.edition()}"
+
+
+class Request(NamedTuple):
+    symmetry: str
+    isospin_breaking: bool
+    measured: bool
+
+    def system(self, process: Process, cp: bool = False) -> System:
+        return process.system(cp=cp).replace(integrated=True, isospin_breaking=self.isospin_breaking)
 
 
 def failed_rows(group: Group, symmetry: str, reason: str) -> list[Row]:
     return [
-        {"process": str(p), "rate_rule_counts": None, "error": reason} for p in _processes(group, symmetry)
+        {"process": str(p), "rate_rule_counts": None, "error": reason} for p in processes_of(group, symmetry)
     ]
 
 
-def solve_group(group: Group, symmetry: str, measured: bool) -> list[Row]:
+def solve_group(group: Group, request: Request, expected: str) -> list[Row]:
     """A row for each system with an open channel. A failure is a row too, with its reason."""
-    processes = _processes(group, symmetry)
+    if versions() != expected:  # a worker may join a cluster after it was checked
+        raise FlavorsumError(f"A worker has {versions()}. Install {expected} there, as here.")
+    processes = processes_of(group, request.symmetry)
     try:
-        structure = _Structure(_solver(processes[0].system()))
-        return [row for process in processes if (row := structure.row(process, measured))]
+        structure = _Structure(processes[0], request)
+        return [row for process in processes if (row := structure.row(process))]
     except FlavorsumError as error:
-        return failed_rows(group, symmetry, str(error))
+        return failed_rows(group, request.symmetry, str(error))
     except (ArithmeticError, MemoryError) as error:
-        return failed_rows(group, symmetry, repr(error))
+        return failed_rows(group, request.symmetry, repr(error))
 
 
-def _solver(system: System) -> Solver:
-    if not system.is_pure and (channels := ordered_count(system)) > MAX_CHANNELS:
-        raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, "Use `derive` for it.")
-    return solver_for(system.replace(integrated=True))
+def estimated_seconds(group: Group, request: Request) -> float:
+    """On one core, within a factor of about two."""
+    system = request.system(processes_of(group[:1], request.symmetry)[0])
+    channels = ordered_count(system)
+    is_solved = system.is_pure or channels <= MAX_CHANNELS
+    return is_solved * ((channels / 600) ** 2 + 1e-5 * channels * len(group) * (1 + 10 * request.measured))
+
+
+def _leading_rules(solver: Solver, kind: str) -> Iterator[Rule]:
+    """The shortest of the highest order and, if those hold to all orders, of the order below."""
+    last = len(solver.counts(kind)) - 1
+    for order in range(last, max(-1, last - 1 - (solver.all_orders_from(kind) == last)), -1):
+        rules = solver.rules(kind, order)
+        first = (rules if rules.all_orders else rules.broken_by(order + 1))[: 5 * SHOWN_RULES]
+        short = (rule for rule in first if len(rule.terms) <= SHOWN_TERMS)
+        yield from sorted(short, key=lambda rule: len(rule.terms))[:SHOWN_RULES]
 
 
 class _Structure:
-    def __init__(self, solver: Solver) -> None:
-        observed = np.unique(solver.table.observed_as)
-        self.states = solver.table.states[observed].tolist()
+    def __init__(self, example: Process, request: Request) -> None:
+        system, self.request = request.system(example), request
+        if not system.is_pure and (channels := ordered_count(system)) > MAX_CHANNELS:
+            raise refusal(f"The system has {channels:,} channels", MAX_CHANNELS, "Use `derive` for it.")
+        self.solver = solver = solver_for(system)
+        self.observed = np.unique(solver.table.observed_as)
+        self.states = solver.table.states[self.observed].tolist()
         self.counts = solver.counts(RATE)
-        self.certified = solver.is_exhaustive(RATE)
         self.through = [
-            solver.rules_through(RATE, b).square_free().rows.dense()[:, observed]
+            solver.rules_through(RATE, b).square_free().rows.dense()[:, self.observed]
             for b in range(len(self.counts))
         ]
-        beyond = [solver.beyond_squaring(b) for b in range(len(self.counts))]
-        self.beyond = beyond if isinstance(solver.table, PairedTable) else None
         self.without = cache(self._without)
+        with_phases = request.system(example, cp=True)
+        has_phases = len(with_phases.hamiltonian.phases) == 2
+        is_small = ordered_count(with_phases) <= MAX_CP_CHANNELS
+        self.cp_solver = solver_for(with_phases) if has_phases and is_small else None
+        self.cp_counts = self.cp_solver.counts(CP) if self.cp_solver else None if has_phases else []
+
+    @cached_property
+    def _shared(self) -> Row:
+        solver, orders = self.solver, len(self.counts)
+        beyond = [solver.beyond_squaring(b) for b in range(orders)]
+        return {
+            "channels": len(self.states),
+            "rate_rule_counts": self.counts,
+            "highest_order": orders - 1 if orders else None,
+            "all_orders": solver.all_orders_from(RATE) == orders - 1,
+            "cp_rule_counts": self.cp_counts,
+            "certified": solver.is_exhaustive(RATE),
+            "beyond_squaring": beyond if isinstance(solver.table, PairedTable) else None,
+            "vanishes_in_limit": bool(self.through) and len(self.through[0]) == len(self.states),
+        }
+
+    @cached_property
+    def _rules(self) -> list[Rule]:
+        return [
+            *_leading_rules(self.solver, RATE),
+            *(_leading_rules(self.cp_solver, CP) if self.cp_solver else ()),
+        ]
 
     def _without(self, dropped: tuple[int, ...]) -> list[Array]:
         """For each order that has any, the rules through it that need none of these channels."""
         kept = (eliminate(rules, np.array(dropped)) if dropped else rules for rules in self.through)
         return [rules for rules in kept if len(rules)]
 
-    def row(self, process: Process, measured: bool) -> Row | None:
+    def row(self, process: Process) -> Row | None:
         names = [entry.multiplet.names for entry in process.initial + process.final]
-        channels = [[members[i] for members, i in zip(names, states, strict=True)] for states in self.states]
+        channels = [_named(names, states) for states in self.states]
         closed = tuple(i for i, (parent, *products) in enumerate(channels) if is_closed([parent], products))
         if len(closed) == len(channels):
             return None
@@ -86,43 +142,47 @@ class _Structure:
         row = {
             "process": str(process),
             "operator": process.candidates()[0][0].name,
-            "channels": len(channels),
-            "rate_rule_counts": self.counts,
-            "highest_order": len(self.counts) - 1 if self.counts else None,
-            "certified": self.certified,
-            "beyond_squaring": self.beyond,
-            "vanishes_in_limit": bool(self.through) and len(self.through[0]) == len(channels),
+            **self._shared,
             "closed": [_written(channels[i]) for i in closed],
             "surviving_through": list(map(len, surviving)),
             "highest_surviving_order": len(surviving) - 1 if surviving else None,
+            "rules": [_rule_record(rule, names) for rule in self._rules],
             "error": None,
         }
-        return row | self._testability(channels, closed) if measured else row
+        return row | self._testability(process, channels, closed) if self.request.measured else row
 
-    def _testability(self, channels: list[list[str]], closed: tuple[int, ...]) -> Row:
+    def _testability(self, process: Process, channels: list[list[str]], closed: tuple[int, ...]) -> Row:
         decays = decays_of(dict(enumerate(channels)))
-        found, _ = look_up(decays, listed_fractions)
-        matched = Matched(len(channels), found, equal=list(conjugate_pairs(decays)))
+        found, sums = look_up(decays, listed_fractions)
+        matched = Matched(len(channels), found, sums, list(conjugate_pairs(decays)))
         missing = [i for i in decays if i not in matched.span.fixed]
-        any_weak = any(parent.is_weak for parent, _ in decays.values())
-        hidden = {i for i, (parent, _) in decays.items() if any_weak and not parent.is_weak}
-        identities = form_matrix(matched.identities, len(channels))
-        tested = (
-            len(independent(np.concatenate([identities, rules]))) - len(identities)
-            for rules in self.without(tuple(missing))
-        )
+        hidden = {i for i in missing if not is_observable(*decays[i], process.initial[0].is_weak)}
         reachable = self.without(tuple(sorted({*closed, *hidden})))
-        needed = (
-            [_written(channels[missing[i]]) for i in _few_columns(reachable[-1][:, missing])]
-            if reachable
-            else None
-        )
+        lacking = _few_columns(reachable[-1][:, missing]) if reachable else ()
+        data = self._evidence(process) if matched.used else {"tests": [], "completing": []}
         return {
             "measured": len(channels) - len(missing),
-            "testable_through": list(filter(None, tested)),
-            "needed": needed,
+            "testable_through": _testable_through(data["tests"], RATE),
+            "cp_testable_through": _testable_through(data["tests"], CP),
+            "needed": [_written(channels[missing[i]]) for i in lacking] if reachable else None,
             "needed_for_order": len(reachable) - 1 if reachable else None,
+            **data,
         }
+
+    def _evidence(self, process: Process) -> Row:
+        return evidence(
+            self.request.system(process), self.request.system(process, True) if self.cp_counts else None
+        )
+
+
+def _testable_through(tests: list[Row], kind: str) -> list[int]:
+    orders = [test["order"] for test in tests if test["kind"] == kind]
+    return [sum(order >= b for order in orders) for b in range(max(orders, default=-1) + 1)]
+
+
+def _rule_record(rule: Rule, names: list[tuple[str, ...]]) -> Row:
+    terms = [[_written(_named(names, rule.table.states[i].tolist())), str(value)] for i, value in rule.terms]
+    return {"kind": rule.kind, "order": rule.order, "all_orders": rule.all_orders, "terms": terms}
 
 
 def _few_columns(rules: Array) -> Array:
@@ -133,6 +193,10 @@ def _few_columns(rules: Array) -> Array:
     starts = range(0, width, 1 + width // 16) if len(rules) > 1 else [0]
     forms = [rules, *(np.roll(echelon(np.roll(rules, -start, axis=1)), start, axis=1) for start in starts)]
     return min((np.flatnonzero(rule) for form in forms for rule in form), key=len)
+
+
+def _named(names: list[tuple[str, ...]], states: list[int]) -> list[str]:
+    return [members[i] for members, i in zip(names, states, strict=True)]
 
 
 def _written(channel: list[str]) -> str:

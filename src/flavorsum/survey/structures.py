@@ -12,28 +12,41 @@ Group = tuple[tuple[str, ...], ...]
 
 
 @cache
-def _shapes(symmetry: str) -> dict[Entry, tuple[int, int, int]]:
-    """For each multiplet, keys to sort by: larger first, then its kind of mixing, then its place."""
+def _shapes(symmetry: str) -> dict[str, tuple[int, int, int]]:
+    """By multiplet, keys to sort by: larger first, then its kind of mixing, then its place."""
     kinds: dict[Hashable, int] = {}
     shapes = {}
     for place, entry in enumerate(entries(symmetry)):
         m = entry.multiplet
         kind = kinds.setdefault((m.spins, tuple(state[1:] for state in m.states), m.rotation), len(kinds))
-        shapes[entry] = (-len(m.states), kind, place)
+        shapes[entry.name] = (-len(m.states), kind, place)
     return shapes
+
+
+def _structure(process: Process) -> Hashable:
+    shapes = _shapes(process.symmetry)
+    kinds = tuple(shapes[entry.name][1] for entry in process.initial + process.final)
+    repeats = tuple(process.final.index(entry) for entry in process.final if len(entry.particles) > 1)
+    hamiltonians = (process.hamiltonian(cp=cp) for cp in (False, True))
+    terms = tuple(tuple((t.twice_spin, t.components, t.phase) for t in h.terms) for h in hamiltonians)
+    return kinds, repeats, terms, process.exchange
 
 
 def group_by_structure(processes: Iterable[Process]) -> list[Group]:
     """The final multiplets are put in an order in which a group's systems match slot by slot."""
     groups: dict[Hashable, list[tuple[str, ...]]] = {}
     for found in processes:
-        shapes = _shapes(found.symmetry)
-        final = sorted(found.final, key=lambda e: (*shapes[e][:2], -found.final.count(e), shapes[e][2]))
-        process = replace(found, final=tuple(final))
-        system = process.system()
-        kinds = tuple(shapes[entry][1] for entry in process.initial + process.final)
-        repeats = tuple(group for group in system.identical if len(system.multiplets[group[0]].states) > 1)
-        terms = tuple((term.twice_spin, term.components) for term in system.hamiltonian.terms)
+        process = replace(found, final=_in_order(found.final, found.symmetry))
         names = tuple(entry.name for entry in process.initial + process.final)
-        groups.setdefault((kinds, repeats, terms, system.exchange), []).append(names)
+        groups.setdefault(_structure(process), []).append(names)
     return [tuple(group) for group in groups.values()]
+
+
+def _in_order(final: tuple[Entry, ...], symmetry: str) -> tuple[Entry, ...]:
+    shapes = _shapes(symmetry)
+    return tuple(sorted(final, key=lambda e: (*shapes[e.name][:2], -final.count(e), shapes[e.name][2])))
+
+
+def processes_of(group: Group, symmetry: str) -> list[Process]:
+    named = {entry.name: entry for entry in entries(symmetry)}
+    return [Process((named[first],), tuple(named[name] for name in rest), symmetry) for first, *rest in group]

@@ -1,0 +1,112 @@
+"""What the tests of a survey show: their size by order, the outliers, and what should be measured."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from flavorsum.formats import formulas
+from flavorsum.formats.document import Document, Fence, Inline, Math, Table, paragraph, row
+from flavorsum.formats.figures import rounded, with_errors, with_unit
+from flavorsum.model.channel import CP
+
+Record = Mapping[str, Any]
+KIND_NAMES = {"rate": "rate", CP: "CP"}
+OUTLIERS, WANTED = 10, 10
+DEPENDENCE = "Rules that share data are not independent, and another basis of rules would give other figures."
+
+
+def decay(process: str) -> Math:
+    initial, final = process.split(" -> ")
+    return formulas.named_process(initial.split(), final.split())
+
+
+def all_tests(rows: Sequence[Record]) -> list[tuple[Record, Record]]:
+    return [(system, test) for system in rows for test in system.get("tests", ())]
+
+
+def extent(record: Record) -> str:
+    return "all orders" if record["all_orders"] else f"b = {record['order']}"
+
+
+def size_of(test: Record, corrected: bool = False) -> tuple[float, float] | None:
+    """The breaking and its error. A rule with terms of one sign has none, nor have asymmetries near zero."""
+    figures = test["with_phase_space"] if corrected else test
+    if not figures or figures["breaking"] is None:
+        return None
+    return figures["breaking"], figures["breaking_error"]
+
+
+def percent(size: tuple[float, float] | None) -> str:
+    return with_unit(with_errors(100 * size[0], 100 * size[1]), "%") if size else "–"
+
+
+def by_order(rows: Sequence[Record]) -> Table:
+    groups = defaultdict(list)
+    for _, test in all_tests(rows):
+        groups[test["kind"] == CP, test["all_orders"], extent(test)].append(test)
+    cells = []
+    for _, tests in sorted(groups.items()):
+        sizes = (
+            [abs(x[0]) for test in tests if (x := size_of(test, corrected))] for corrected in (False, True)
+        )
+        medians = [f"{100 * median(x):.1f}% of {len(x)}" if x else "–" for x in sizes]
+        first = tests[0]
+        cells.append(
+            (
+                KIND_NAMES[first["kind"]],
+                extent(first),
+                str(len(tests)),
+                f"{100 * first['expected']:.1f}%",
+                *medians,
+            )
+        )
+    return Table(
+        ("Rules", "Order", "Tests", "Expected", "Median breaking", "Phase space divided out"), tuple(cells)
+    )
+
+
+def _excess(test: Record) -> float:
+    """How many times the expected breaking is left after two standard deviations, at best."""
+    sizes = filter(None, (size_of(test), size_of(test, True)))
+    return float(min(((abs(value) - 2 * error) / test["expected"] for value, error in sizes), default=0.0))
+
+
+def outliers(rows: Sequence[Record]) -> Document:
+    certain = (test for _, test in all_tests(rows) if abs(test["deviation"] or 0) > 3)
+    worst = sorted((test for test in certain if _excess(test) > 2), key=_excess, reverse=True)
+    cells = [
+        (
+            decay(test["terms"][0][0]),
+            f"{KIND_NAMES[test['kind']]}, {extent(test)}",
+            percent(size_of(test)),
+            percent(size_of(test, True)),
+        )
+        for test in worst[:OUTLIERS]
+    ]
+    criterion = (
+        "An outlier is over 3 σ from exact. With and without phase space, it is broken by more than "
+        f"twice the expected size plus two standard deviations. The worst of {len(worst)} come first."
+    )
+    table = Table(("First term", "Rule", "Breaking", "Phase space divided out"), tuple(cells))
+    return (
+        [paragraph(criterion), table]
+        if worst
+        else [paragraph("No rule is broken far beyond its expected size.")]
+    )
+
+
+def prediction(entry: Record, scientific: bool = False) -> str:
+    limit = f"; the limit is {rounded(entry['limit'])}" if entry["limit"] else ""
+    return with_errors(entry["value"], entry["error"], scientific=scientific) + limit
+
+
+def wanted(rows: Sequence[Record]) -> Document:
+    """Ranked by the relative error of the prediction, from the data and from the expected breaking."""
+    entries = [x for system in rows for x in system.get("completing", ()) if x["observable"] == "B"]
+    cells: list[tuple[Inline, ...]] = [
+        (row(formulas.symbol("B"), Fence(decay(x["process"]))), extent(x), prediction(x, True))
+        for x in sorted(entries, key=lambda x: x["error"] / x["value"])[:WANTED]
+    ]
+    meaning = "Each would complete a test alone. The error of its prediction includes the expected breaking."
+    return [paragraph(meaning), Table(("Measurement", "Order", "Predicted"), tuple(cells))] if cells else []

@@ -1,0 +1,86 @@
+"""What the PDG's data say about one system of a survey: its tests, and the measurements that they lack."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from flavorsum.analysis.comparison import Analysis, Findings
+from flavorsum.analysis.rule_tests import RuleTest
+from flavorsum.hadrons.final_states import as_listed, is_observable
+from flavorsum.model.channel import CP, ChannelTable
+from flavorsum.model.measurement import Missing, UserData
+from flavorsum.model.rules import Terms
+from flavorsum.model.system import System
+from flavorsum.solver.choice import solver_for
+
+Record = dict[str, Any]
+_FIGURES = ("breaking", "breaking_error", "ratio", "ratio_error", "deviation")
+
+
+def named_terms(table: ChannelTable, terms: Terms) -> list[list[str]]:
+    return [[str(table[index]), str(value)] for index, value in terms]
+
+
+def _figures(test: RuleTest) -> Record:
+    return {key: getattr(test, key) for key in _FIGURES}
+
+
+def _sources(findings: Findings, test: RuleTest) -> list[str]:
+    matched = findings.matched
+    forms = (form for index, _ in test.terms for form in matched.span.solution.get(index, {}))
+    estimates = filter(None, (matched.forms[form][1] for form in forms))
+    return sorted({source for estimate in estimates for source in estimate.sources})
+
+
+def _tests(plain: Findings, corrected: Findings) -> Iterator[Record]:
+    for order, rule in plain.testable_rules:
+        test, other = plain.test(order, rule), corrected.test(order, rule)
+        yield {
+            "kind": plain.kind,
+            "order": order,
+            "all_orders": plain.breaking.is_all_orders(order),
+            "expected": test.expected,
+            **_figures(test),
+            "with_phase_space": None if other.missing else _figures(other),
+            "terms": named_terms(plain.observables.table, test.terms),
+            "sources": _sources(plain, test),
+        }
+
+
+def _completing(findings: Findings) -> Iterator[Record]:
+    """Single measurements that would make a test, with what that test predicts for them."""
+    table = findings.observables.table
+    for prediction in findings.predictions:
+        (index, _), *others = prediction.weights
+        found, channel = findings.matched.found[index], table[index]
+        is_seen = is_observable(*as_listed(channel.initial[0], channel.final), _has_weak_parent(table.system))
+        if (
+            not others
+            and isinstance(found, Missing)
+            and is_seen
+            and (prediction.value > 0 or findings.kind == CP)
+        ):
+            yield {
+                "process": str(channel),
+                "observable": "A_CP" if findings.kind == CP else "B",
+                "order": prediction.order,
+                "all_orders": findings.breaking.is_all_orders(prediction.order),
+                "value": prediction.value,
+                "error": math.hypot(prediction.experimental_error, prediction.breaking_error),
+                "limit": found.limit,
+            }
+
+
+def _has_weak_parent(system: System) -> bool:
+    return any(as_listed(name, ())[0].is_weak for name in system.initial[0].names)
+
+
+def evidence(rates: System, asymmetries: System | None) -> Record:
+    """`asymmetries` is the system with its second weak phase, if that has CP rules."""
+    tests, completing = list[Record](), list[Record]()
+    for place, system in enumerate([rates, asymmetries] if asymmetries else [rates]):
+        solver = solver_for(system)
+        plain, corrected = (Analysis(solver, UserData(), {}, None, x).findings[place] for x in (False, True))
+        tests += _tests(plain, corrected)
+        completing += _completing(plain)
+    return {"tests": tests, "completing": completing}
