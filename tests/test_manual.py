@@ -24,7 +24,7 @@ def test_commands(transcript, monkeypatch):
     monkeypatch.chdir(ROOT)
     printed = run(*shlex.split(transcript[0])).stdout.splitlines()
     assert transcript[1:]
-    assert [line for line in transcript[1:] if line not in printed] == []
+    assert [line for line in transcript[1:] if line not in [*printed, "…"]] == []
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=range(len(blocks("python"))))

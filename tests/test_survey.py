@@ -200,6 +200,13 @@ def test_charmonia_and_the_picture(tmp_path):
     assert (tmp_path / "a.png").stat().st_size > 10_000
 
 
+def test_conjugate_systems_count_once():
+    survey = fs.survey("chi_c2", 2, families="pseudoscalar,vector", measured=True)
+    charged = [row for row in survey.systems if row["process"] in ("chi_c2 -> P+ V-", "chi_c2 -> P- V+")]
+    assert [len(row["tests"]) for row in charged] == [1, 1]
+    assert "test 1 rule in 1 of them" in " ".join(survey.render().split())
+
+
 def test_csv_keeps_its_released_columns():
     header = fs.survey("D0", 2, measured=True).render("csv").partition("\n")[0]
     assert header.startswith(

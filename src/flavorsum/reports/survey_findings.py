@@ -8,6 +8,7 @@ from typing import Any
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Fence, Inline, Math, Table, paragraph, row
 from flavorsum.formats.figures import rounded, with_errors, with_unit
+from flavorsum.hadrons.final_states import conjugate, final_state
 from flavorsum.model.channel import CP
 
 Record = Mapping[str, Any]
@@ -22,7 +23,13 @@ def decay(process: str) -> Math:
 
 
 def all_tests(rows: Sequence[Record]) -> list[tuple[Record, Record]]:
-    return [(system, test) for system in rows for test in system.get("tests", ())]
+    """Each with its system. One that only repeats another, as for the conjugate of J/ψ → ρ π, counts once."""
+    distinct: dict[object, tuple[Record, Record]] = {}
+    for system in rows:
+        for test in system.get("tests", ()):
+            key = test["kind"], test["order"], tuple(test["sources"]), f"{abs(test['deviation'] or 0):.3g}"
+            distinct.setdefault(key, (system, test))
+    return list(distinct.values())
 
 
 def extent(record: Record) -> str:
@@ -86,7 +93,7 @@ def outliers(rows: Sequence[Record]) -> Document:
     ]
     criterion = (
         "An outlier is over 3 σ from exact. With and without phase space, it is broken by more than "
-        f"twice the expected size plus two standard deviations. The worst of {len(worst)} come first."
+        f"twice the expected size plus two standard deviations. The worst come first, of {len(worst)} in all."
     )
     table = Table(("First term", "Rule", "Breaking", "Phase space divided out"), tuple(cells))
     return (
@@ -101,9 +108,15 @@ def prediction(entry: Record, scientific: bool = False) -> str:
     return with_errors(entry["value"], entry["error"], scientific=scientific) + limit
 
 
+def _up_to_conjugation(process: str) -> frozenset[object]:
+    parent, _, *products = process.split()
+    return frozenset([(parent, final_state(products)), (*conjugate([parent]), conjugate(products))])
+
+
 def wanted(rows: Sequence[Record]) -> Document:
     """Ranked by the relative error of the prediction, from the data and from the expected breaking."""
-    entries = [x for system in rows for x in system.get("completing", ()) if x["observable"] == "B"]
+    every = (x for system in rows for x in system.get("completing", ()) if x["observable"] == "B")
+    entries = {_up_to_conjugation(x["process"]): x for x in every}.values()
     cells: list[tuple[Inline, ...]] = [
         (row(formulas.symbol("B"), Fence(decay(x["process"]))), extent(x), prediction(x, True))
         for x in sorted(entries, key=lambda x: x["error"] / x["value"])[:WANTED]
