@@ -47,8 +47,7 @@ def _remarks(generic: list[str | None], count: int, best: Names, fed: list[Names
         else:
             yield (
                 f"{seen} is read as {meant}. Both K0 and K0bar are made here and interfere in {seen}, so "
-                "only "
-                "the sum of the K_S and K_L rates is the sum of theirs."
+                "only the sum of the K_S and K_L rates is the sum of theirs."
             )
     elif kaons:
         yield "K_S and K_L are mixtures of K0 and K0bar, and the rules are for those two."

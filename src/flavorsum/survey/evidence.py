@@ -17,7 +17,7 @@ Record = dict[str, Any]
 _FIGURES = ("breaking", "breaking_error", "ratio", "ratio_error", "deviation")
 
 
-def named_terms(table: ChannelTable, terms: Terms) -> list[list[str]]:
+def _named_terms(table: ChannelTable, terms: Terms) -> list[list[str]]:
     return [[str(table[index]), str(value)] for index, value in terms]
 
 
@@ -42,7 +42,7 @@ def _tests(plain: Findings, corrected: Findings) -> Iterator[Record]:
             "expected": test.expected,
             **_figures(test),
             "with_phase_space": None if other.missing else _figures(other),
-            "terms": named_terms(plain.observables.table, test.terms),
+            "terms": _named_terms(plain.observables.table, test.terms),
             "sources": _sources(plain, test),
         }
 

@@ -84,7 +84,7 @@ class _Collector:
         )
 
 
-def fit_data(
+def collected(
     analysis: Analysis, rates: Rates, amplitudes: Amplitudes, left_out: Sequence[Observed]
 ) -> FitData:
     collector = _Collector(analysis, rates, amplitudes)

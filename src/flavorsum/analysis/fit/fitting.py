@@ -11,7 +11,7 @@ import numpy as np
 from flavorsum.analysis.comparison import Analysis
 from flavorsum.analysis.fit import limits
 from flavorsum.analysis.fit.amplitudes import Amplitudes
-from flavorsum.analysis.fit.data import fit_data
+from flavorsum.analysis.fit.data import collected
 from flavorsum.analysis.fit.programme import BestFit, Conditions, NotConverged, Programme
 from flavorsum.analysis.inputs import Inputs, central, error, response
 from flavorsum.analysis.observables import Rates, heavy_quark_sign
@@ -54,7 +54,7 @@ class Fitting:
         self.analysis, self.rates, self.epsilon, self.angle = analysis, rates, epsilon, angle
         self.table, self.left_out, self._progress = rates.table, left_out, progress
         self._amplitudes = Amplitudes(self.table, {k: x.value for k, x in analysis.parameters.items()}, angle)
-        self.data = fit_data(analysis, rates, self._amplitudes, left_out)
+        self.data = collected(analysis, rates, self._amplitudes, left_out)
         self.measured = [datum for datum in self.data.used if datum.estimate]
         if not self.measured:
             raise FlavorsumError(f"No channel of {self.table.system} is measured. Give values with --data.")

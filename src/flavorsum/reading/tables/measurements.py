@@ -140,8 +140,7 @@ class _Reader:
             ) + 1e-9:
                 raise FlavorsumError(
                     f"{os.fspath(self.path)}: the branching fractions of {parent} add up to {total:g}. If "
-                    "they "
-                    "are in percent, write the % sign."
+                    "they are in percent, write the % sign."
                 )
 
     def measured(self, is_asymmetry: bool) -> Measured:
