@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -132,3 +133,15 @@ def test_a_killed_dask_worker_loses_nothing(tmp_path):
             executors.run(partial(cluster.cluster_pool, running.scheduler_address), fragile, range(6))
         )
     assert (tmp_path / "died").exists() and sorted(results) == [(i, i * i) for i in range(6)]
+
+
+def test_ctrl_c_waits_for_a_safe_moment():
+    before, results = signal.signal(signal.SIGINT, signal.default_int_handler), []
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            for result in executors.run(partial(executors.local_pool, 1), abs, range(50)):
+                signal.raise_signal(signal.SIGINT)
+                results.append(result)
+        assert 0 < len(results) < 50 and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -26,7 +26,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 MAX_CRASHES = 3
 MAX_WINDOWS_WORKERS = 61
-WATCH_EVERY = 2  # seconds
+WATCH_EVERY = 0.25  # seconds
 
 
 class Workers(NamedTuple):
@@ -81,6 +81,30 @@ def _starts(executor: Executor) -> bool:
     return executor.submit(os.getpid).exception() is None
 
 
+@contextmanager
+def _held_interrupt() -> Iterator[Callable[[], None]]:
+    """Ctrl-C is raised only by the function given, or at the end.
+
+    Anywhere else it could fall into a destructor, which ignores it, or leave a future locked for good.
+    """
+    received: list[int] = []
+
+    def raise_if_received() -> None:
+        if received:
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, lambda number, frame: received.append(number))
+    try:
+        yield raise_if_received
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    raise_if_received()
+
+
 def run(
     pool: Pool, function: Callable[[Task], Result], tasks: Sequence[Task]
 ) -> Iterator[tuple[int, Result | None]]:
@@ -93,8 +117,9 @@ def run(
     while waiting:
         running: dict[Future[Result], int] = {}
         try:
-            with pool() as (executor, size, watch):
+            with pool() as (executor, size, watch), _held_interrupt() as stop_if_interrupted:
                 while waiting or running:
+                    stop_if_interrupted()
                     while (
                         waiting
                         and len(running) < 2 * size
@@ -102,7 +127,7 @@ def run(
                     ):
                         running[executor.submit(function, tasks[waiting[0]])] = waiting[0]
                         waiting.popleft()
-                    while not (finished := wait(running, WATCH_EVERY, FIRST_COMPLETED).done):
+                    if not (finished := wait(running, WATCH_EVERY, FIRST_COMPLETED).done):
                         watch()
                     for future in finished:
                         # Dask reports this only after its own retries.
