@@ -104,11 +104,7 @@ def _sparse_forms(basis: Array) -> Array:
     shuffles = map(np.random.default_rng(0).permutation, [basis.shape[1]] * tries)
     forms = [basis, *(echelon(basis[:, order])[:, order.argsort()] for order in shuffles)]
     forms += [_short_vectors(basis)] if _is_reducible(basis) else []
-    return _simplest_spanning(np.concatenate(forms), len(basis)) if forms[1:] else basis
-
-
-def _simplest_spanning(rows: Array, rank: int) -> Array:
-    return extension(rows[:0], by_simplicity(rows), rank)
+    return extension(basis[:0], by_simplicity(np.concatenate(forms)), len(basis)) if forms[1:] else basis
 
 
 def extension(given: Array, candidates: Array, rank: int = 0) -> Array:

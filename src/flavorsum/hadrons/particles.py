@@ -10,6 +10,9 @@ from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+from flavorsum.model.channel import Channel
+from flavorsum.model.system import System
+
 FLAVORS = "udscb"
 _THIRDS_OF_CHARGE = (2, -1, -1, 2, -1)
 
@@ -126,3 +129,8 @@ def is_closed(initial: Iterable[str], final: Iterable[str]) -> bool:
     if len(parents) != 1 or len(products) < 2 or not parents[0].mass:
         return False
     return sum(product.mass or 0.0 for product in products) >= parents[0].mass
+
+
+def is_closed_channel(system: System, channel: Channel) -> bool:
+    """Only the catalogue's particles have masses."""
+    return system.is_catalogued and is_closed(channel.initial, channel.final)

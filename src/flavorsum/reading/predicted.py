@@ -8,7 +8,7 @@ from flavorsum.hadrons.names import find_particle
 from flavorsum.model.channel import CP, RATE, ChannelTable
 from flavorsum.model.measurement import Observed
 from flavorsum.reading.channels import locate, process_in
-from flavorsum.reading.tables.quantities import unwrapped
+from flavorsum.reading.tables.quantities import require_two_phases, unwrapped
 
 
 def read_predicted(text: str, table: ChannelTable) -> list[Observed]:
@@ -16,12 +16,13 @@ def read_predicted(text: str, table: ChannelTable) -> list[Observed]:
     if not isinstance(text, str):
         raise FlavorsumError(f'{quoted(text)} is no channel. Write one such as "D0 -> K+ pi-".')
     (inner, is_asymmetry), (_, may_be_asymmetry) = unwrapped(text, False), unwrapped(text, True)
-    if is_asymmetry and len(table.system.hamiltonian.phases) != 2:
-        raise FlavorsumError(f"{quoted(text)} needs a Hamiltonian with two weak phases. Try --cp.")
+    if is_asymmetry:
+        require_two_phases(text, table)
     channel, kaon = _channel(text, inner, CP if is_asymmetry else RATE, table)
-    return [Observed(False, channel, kaon)] * (not is_asymmetry) + [
-        Observed(True, channel)
-    ] * may_be_asymmetry
+    rate, asymmetry = Observed(False, channel, kaon), Observed(True, channel)
+    if is_asymmetry:
+        return [asymmetry]
+    return [rate, asymmetry] if may_be_asymmetry else [rate]
 
 
 def _channel(text: str, inner: str, kind: str, table: ChannelTable) -> tuple[int, str | None]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.names import find_particle, generic_name, known_name, meanings
@@ -29,6 +29,10 @@ class ProcessText(NamedTuple):
     final: Words
     later: tuple[str, ...] = ()
     with_conjugates: bool = False
+
+
+def names_process(value: object) -> TypeGuard[str]:
+    return isinstance(value, str) and ARROW.search(value) is not None
 
 
 def read_process(text: str, literal: Collection[str] = ()) -> ProcessText:

@@ -21,7 +21,7 @@ from flavorsum.model.spin import Spin
 from flavorsum.model.system import EXCHANGES, SU3, SYMMETRIES, System, symmetry_named
 from flavorsum.reading.channels import read_channel
 from flavorsum.reading.files import read_text
-from flavorsum.reading.process import ARROW, read_process
+from flavorsum.reading.process import names_process, read_process
 from flavorsum.reading.saved import read_saved
 from flavorsum.reading.system_file import Source
 from flavorsum.reading.words import is_spin_word
@@ -60,15 +60,14 @@ class Options:
     def given(self) -> Hamiltonian | None:
         if self.hamiltonian is None or isinstance(self.hamiltonian, Hamiltonian):
             return self.hamiltonian
-        if isinstance(self.hamiltonian, str) and ARROW.search(self.hamiltonian):
+        if names_process(self.hamiltonian):
             return _from_process(self.hamiltonian, replace(self, hamiltonian=None)).hamiltonian
         return Hamiltonian(self.hamiltonian)
 
     @property
     def term_to_keep(self) -> str | None:
         """A Hamiltonian that is named by a process has only the dominant term already."""
-        is_named = isinstance(self.hamiltonian, str) and ARROW.search(self.hamiltonian)
-        return None if is_named else self.dominant
+        return None if names_process(self.hamiltonian) else self.dominant
 
 
 def read_system(source: SystemLike, options: Options) -> tuple[System, str | None]:
@@ -76,7 +75,7 @@ def read_system(source: SystemLike, options: Options) -> tuple[System, str | Non
     method = None
     if isinstance(source, System):
         system = _redefined(source, options)
-    elif isinstance(source, str) and ARROW.search(source) and not os.path.isfile(source):
+    elif names_process(source) and not os.path.isfile(source):
         system = _from_process(source, options)
     elif isinstance(source, str | os.PathLike):
         system, method = _from_file(os.fspath(source), options)

@@ -14,7 +14,7 @@ from flavorsum.model.hamiltonian import Hamiltonian
 from flavorsum.model.multiplet import Multiplet, checked_name, nested_lists
 from flavorsum.model.shapes import SHAPES
 from flavorsum.model.system import EXCHANGES, SU3, symmetry_named
-from flavorsum.reading.process import ARROW
+from flavorsum.reading.process import names_process
 
 KEYS = (
     "initial",
@@ -94,7 +94,7 @@ class Source:
         ]
         with self.at("hamiltonian"):
             hamiltonian = data.get("hamiltonian")
-            if hamiltonian is not None and not (isinstance(hamiltonian, str) and ARROW.search(hamiltonian)):
+            if hamiltonian is not None and not names_process(hamiltonian):
                 hamiltonian = Hamiltonian(hamiltonian)
         for key in ("integrated", "isospin_breaking"):
             with self.at(key):

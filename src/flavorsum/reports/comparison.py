@@ -9,6 +9,7 @@ from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Equation, Inline, counted, heading, paragraph
 from flavorsum.formats.figures import rounded, with_errors, with_unit
+from flavorsum.hadrons.particles import is_closed_channel
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.measurement import Estimate
 from flavorsum.model.rules import Terms
@@ -144,7 +145,7 @@ def beside(analysis: Analysis, findings: Findings, prediction: Prediction) -> li
     if is_impossible(findings, prediction):
         fault = "beyond 1" if findings.kind == CP else "negative"
         remarks.append(f"This is {fault}: the rule is broken by more than the missing channel can make up.")
-    if any(notes.closed(table.system, table[index]) for index, _ in prediction.weights):
+    if any(is_closed_channel(table.system, table[index]) for index, _ in prediction.weights):
         remarks.append("The masses close a channel here.")
     return remarks + ["This rule and others fix it, and the value weighs them all."] * prediction.is_mean
 

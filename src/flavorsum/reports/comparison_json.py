@@ -7,7 +7,7 @@ from flavorsum.analysis.inputs import central, error
 from flavorsum.analysis.observables import as_found
 from flavorsum.analysis.predictions import Prediction
 from flavorsum.analysis.rule_tests import RuleTest
-from flavorsum.model.channel import AMPLITUDE
+from flavorsum.model.channel import AMPLITUDE, ChannelTable
 from flavorsum.model.measurement import Found, Missing
 from flavorsum.model.rules import Terms
 from flavorsum.reports.comparison import beside, is_impossible
@@ -36,12 +36,13 @@ def _found(analysis: Analysis, found: Found) -> dict[str, Any]:
     }
 
 
+def named_terms(table: ChannelTable, terms: Terms) -> list[list[str]]:
+    return [[str(table[index]), str(value)] for index, value in terms]
+
+
 class _Writer:
     def __init__(self, analysis: Analysis, findings: Findings) -> None:
         self.analysis, self.findings, self.table = analysis, findings, analysis.solver.table
-
-    def terms(self, rule: Terms) -> list[list[str]]:
-        return [[str(self.table[index]), str(value)] for index, value in rule]
 
     def test(self, test: RuleTest) -> dict[str, Any]:
         data = {key: getattr(test, key) for key in ("order", *_FIGURES, "expected", "expected_residual")}
@@ -49,7 +50,10 @@ class _Writer:
             data["all_orders"] = True
         if plain := test.without_phase_space:
             data["without_phase_space"] = {key: getattr(plain, key) for key in _FIGURES}
-        return data | {"missing": [str(self.table[i]) for i in test.missing], "terms": self.terms(test.terms)}
+        return data | {
+            "missing": [str(self.table[i]) for i in test.missing],
+            "terms": named_terms(self.table, test.terms),
+        }
 
     def prediction(self, prediction: Prediction) -> dict[str, Any]:
         keys = ("order", "value", "experimental_error", "breaking_error")
@@ -58,7 +62,7 @@ class _Writer:
             **{key: getattr(prediction, key) for key in keys},
             "negative": prediction.value < 0 and is_impossible(self.findings, prediction),
             "remarks": beside(self.analysis, self.findings, prediction),
-            "terms": self.terms(prediction.rule),
+            "terms": named_terms(self.table, prediction.rule),
         }
 
     def lists(self) -> list[Any]:

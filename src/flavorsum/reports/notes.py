@@ -1,16 +1,12 @@
 """What a reader must know about a result besides its rules."""
 
 from flavorsum.formats.document import counted
-from flavorsum.hadrons.particles import is_closed, particles
-from flavorsum.model.channel import Channel, ChannelTable
+from flavorsum.hadrons.particles import is_closed_channel, particles
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.system import System
 from flavorsum.reports.layouts import layout_of
 
 MAX_FLAGGED_CHANNELS = 20_000
-
-
-def closed(system: System, channel: Channel) -> bool:
-    return system.is_catalogued and is_closed(channel.initial, channel.final)
 
 
 def structure_notes(system: System) -> list[str]:
@@ -81,7 +77,7 @@ def notes(table: ChannelTable) -> list[str]:
 
 def _kinematics(table: ChannelTable) -> list[str]:
     system, found = table.system, []
-    if shut := [str(channel) for channel in table if closed(system, channel)]:
+    if shut := [str(channel) for channel in table if is_closed_channel(system, channel)]:
         names = "; ".join(shut[:4]).replace("->", "→") + "; …" * (len(shut) > 4)
         found.append(
             f"The masses close {counted(len(shut), 'channel')} ({names}). A rule that contains one cannot "

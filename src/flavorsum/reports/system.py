@@ -12,9 +12,9 @@ from flavorsum.formats.document import (
     heading,
     paragraph,
 )
+from flavorsum.hadrons.particles import is_closed_channel
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.system import SYMMETRIES, System
-from flavorsum.reports import notes
 from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, THE_REST, Display
 from flavorsum.reports.labels import channel_label, custom_label, multiplet_label
 from flavorsum.reports.layouts import layout_of
@@ -70,5 +70,7 @@ def _table_row(table: ChannelTable, index: int, display: Display) -> dict[str, I
         cells["CKM"] = formulas.expression(channel.ckm)
     if system.integrated:
         cells["Integrated channel"] = str(channel.integrated)
-    flags = ["self-conjugate"] * (channel.conjugate == index) + ["closed"] * notes.closed(system, channel)
+    flags = ["self-conjugate"] * (channel.conjugate == index) + ["closed"] * is_closed_channel(
+        system, channel
+    )
     return cells | {"Note": ", ".join(flags)}

@@ -17,6 +17,10 @@ from flavorsum.solver.general.limits import ordered_count
 Charges = tuple[int, ...]
 
 
+def _quarkonia(family: str) -> list[str]:
+    return [p.name for p in particles().values() if p.family == family and family.endswith("onium")]
+
+
 def initial_entries(names: Sequence[str] | None, symmetry: str) -> list[Entry]:
     """By default those of every weakly decaying charm and beauty hadron, without their conjugates.
 
@@ -26,12 +30,7 @@ def initial_entries(names: Sequence[str] | None, symmetry: str) -> list[Entry]:
         names = [
             p.name for p in particles().values() if p.is_weak and p.id > 0 and (p.flavor.c or p.flavor.b)
         ]
-    members = ([p.name for p in particles().values() if p.family == name] for name in names)
-    expanded = [
-        family if name.endswith("onium") and family else [name]
-        for name, family in zip(names, members, strict=True)
-    ]
-    found = [entry_named(name, symmetry) for words in expanded for name in words]
+    found = [entry_named(name, symmetry) for word in names for name in _quarkonia(word) or [word]]
     for entry in found:
         flavor = entry.particles[0].flavor
         if not entry.particles[0].is_hadron or (entry.is_weak and not (flavor.c or flavor.b)):

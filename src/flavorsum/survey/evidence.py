@@ -7,18 +7,15 @@ from typing import Any
 from flavorsum.analysis.comparison import Analysis, Findings
 from flavorsum.analysis.rule_tests import RuleTest
 from flavorsum.hadrons.final_states import as_listed, is_observable
-from flavorsum.model.channel import CP, ChannelTable
+from flavorsum.hadrons.particles import particles
+from flavorsum.model.channel import CP
 from flavorsum.model.measurement import Missing, UserData
-from flavorsum.model.rules import Terms
 from flavorsum.model.system import System
+from flavorsum.reports.comparison_json import named_terms
 from flavorsum.solver.choice import solver_for
 
 Record = dict[str, Any]
 _FIGURES = ("breaking", "breaking_error", "ratio", "ratio_error", "deviation")
-
-
-def _named_terms(table: ChannelTable, terms: Terms) -> list[list[str]]:
-    return [[str(table[index]), str(value)] for index, value in terms]
 
 
 def _figures(test: RuleTest) -> Record:
@@ -42,7 +39,7 @@ def _tests(plain: Findings, corrected: Findings) -> Iterator[Record]:
             "expected": test.expected,
             **_figures(test),
             "with_phase_space": None if other.missing else _figures(other),
-            "terms": _named_terms(plain.observables.table, test.terms),
+            "terms": named_terms(plain.observables.table, test.terms),
             "sources": _sources(plain, test),
         }
 
@@ -50,10 +47,11 @@ def _tests(plain: Findings, corrected: Findings) -> Iterator[Record]:
 def _completing(findings: Findings) -> Iterator[Record]:
     """Single measurements that would make a test, with what that test predicts for them."""
     table = findings.observables.table
+    is_weak_decay = any(particles()[name].is_weak for name in table.system.initial[0].names)
     for prediction in findings.predictions:
         (index, _), *others = prediction.weights
         found, channel = findings.matched.found[index], table[index]
-        is_seen = is_observable(*as_listed(channel.initial[0], channel.final), _has_weak_parent(table.system))
+        is_seen = is_observable(*as_listed(channel.initial[0], channel.final), is_weak_decay)
         if (
             not others
             and isinstance(found, Missing)
@@ -69,10 +67,6 @@ def _completing(findings: Findings) -> Iterator[Record]:
                 "error": math.hypot(prediction.experimental_error, prediction.breaking_error),
                 "limit": found.limit,
             }
-
-
-def _has_weak_parent(system: System) -> bool:
-    return any(as_listed(name, ())[0].is_weak for name in system.initial[0].names)
 
 
 def evidence(rates: System, asymmetries: System | None) -> Record:

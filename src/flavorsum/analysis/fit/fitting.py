@@ -18,7 +18,7 @@ from flavorsum.analysis.observables import Rates, heavy_quark_sign
 from flavorsum.analysis.significance import shared_factors
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
-from flavorsum.hadrons.particles import is_closed
+from flavorsum.hadrons.particles import is_closed_channel
 from flavorsum.model.measurement import Observed
 from flavorsum.model.progress import Progress
 
@@ -71,10 +71,9 @@ class Fitting:
         shared = {name: response(rates[0])[name] / central(rates[0]) for name in shared_factors(rates)}
         conversions = (self.rates.conversion(x.channel, self.analysis.inputs) for x in self.data.unknown)
         sources = sorted({name for x in (*(d.value for d in used), *conversions) for name in response(x)})
-        slopes = [
-            [response(datum.value).get(name, 0.0) * (name not in shared) for name in sources] + [0.0]
-            for datum in used
-        ]
+        responses = [response(datum.value) for datum in used]
+        # The last column keeps z from being empty where nothing has an error.
+        slopes = [[x.get(name, 0.0) * (name not in shared) for name in sources] + [0.0] for x in responses]
         conditions = Conditions(
             np.array([datum.form for datum in used]),
             np.array([central(datum.value) for datum in used]),
@@ -144,7 +143,7 @@ class Fitting:
         if not self.is_possible:
             return {}
         programme, found = Programme(self._conditions, self.epsilon), dict[Observed, Range | None]()
-        wanted = sorted(filter(self._is_open, self.data.unknown), key=lambda x: x not in self.left_out)
+        wanted = sorted(filter(self._can_predict, self.data.unknown), key=lambda x: x not in self.left_out)
         for done, quantity in enumerate(wanted):
             self._progress(f"finding ranges{self._duration}", done, len(wanted))
             try:
@@ -154,18 +153,15 @@ class Fitting:
                 found[quantity] = None
         return found
 
-    def _is_open(self, quantity: Observed) -> bool:
-        channel = self.table[quantity.channel]
-        closed = self.table.system.is_catalogued and is_closed(channel.initial, channel.final)
-        return not closed and (
-            quantity.is_asymmetry or self.rates.conversion(channel.index, Inputs()) is not None
-        )
+    def _can_predict(self, quantity: Observed) -> bool:
+        """Its channel must be open, and a branching fraction needs the lifetime."""
+        if is_closed_channel(self.table.system, self.table[quantity.channel]):
+            return False
+        return quantity.is_asymmetry or self.rates.conversion(quantity.channel, Inputs()) is not None
 
     def _range(self, programme: Programme, quantity: Observed) -> Range | None:
-        form, chi2 = (
-            self._amplitudes.form(quantity.channel, quantity.kaon),
-            self.best_fit(self.epsilon).chi2 + 1,
-        )
+        form = self._amplitudes.form(quantity.channel, quantity.kaon)
+        chi2 = self.best_fit(self.epsilon).chi2 + 1
         process, observable = quantity.process(self.table), quantity.observable(self.table)
         if quantity.is_asymmetry:
             form = form if heavy_quark_sign(self.table, quantity.channel) > 0 else form.conj()
@@ -183,12 +179,10 @@ class Fitting:
     ) -> float:
         """The errors of its own lifetime and CKM factor are linearised about the limit without them."""
         conversion = self.rates.conversion(quantity.channel, self.analysis.inputs)
-        slopes = [
-            self._shared.get(x, 0.0) - response(conversion).get(x, 0.0) / central(conversion)
-            for x in self._sources
-        ]
+        own, factor = response(conversion), central(conversion)
+        slopes = [self._shared.get(name, 0.0) - own.get(name, 0.0) / factor for name in self._sources]
         relative = np.array([*slopes, 0.0])
         rate = programme.rate_limit(form, 0 * relative, chi2, upper)
         if 0 < rate < math.inf and np.linalg.norm(relative) > PRECISION:
             rate = programme.rate_limit(form, rate * relative, chi2, upper)
-        return rate / central(conversion)
+        return rate / factor

@@ -42,8 +42,8 @@ class QuantityReader:
         inner, is_asymmetry = unwrapped(text, is_asymmetry)
         if not ARROW.search(inner) and not self.table.system.is_mass_matrix:  # it may be of another parent
             raise FlavorsumError(f'{quoted(text)} has no arrow, as in "D0 -> K- pi+".')
-        if is_asymmetry and len(self.table.system.hamiltonian.phases) != 2:
-            raise FlavorsumError(f"{quoted(text)} needs a Hamiltonian with two weak phases. Try --cp.")
+        if is_asymmetry:
+            require_two_phases(text, self.table)
         process, kind = process_in(inner, self.table.system), CP if is_asymmetry else RATE
         parent = find_particle(process.initial[0])
         is_sum = process.with_conjugates and parent and parent.antiparticle == parent.name
@@ -87,6 +87,11 @@ class QuantityReader:
         named = ([find_particle(name) for name in c.initial + c.final] for c in self.table)
         found = ([particle.name for particle in channel if particle] for channel in named if all(channel))
         return {as_listed(parent, final) for parent, *final in found}
+
+
+def require_two_phases(text: str, table: ChannelTable) -> None:
+    if len(table.system.hamiltonian.phases) != 2:
+        raise FlavorsumError(f"{quoted(text)} needs a Hamiltonian with two weak phases. Try --cp.")
 
 
 def unwrapped(text: str, is_asymmetry: bool) -> tuple[str, bool]:
