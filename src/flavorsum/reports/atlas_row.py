@@ -107,7 +107,7 @@ class Details:
     def pieces(self) -> Iterator[Block | str]:
         title = None
         for rule in self.record.get("rules", ()):
-            if title != (title := f"Shortest {KIND_NAMES[rule['kind']]} rules, {extent(rule)}"):
+            if title != (title := f"Some short {KIND_NAMES[rule['kind']]} rules, {extent(rule)}"):
                 yield heading(3, title)
             yield self._rule(rule)
         if not title:
