@@ -86,6 +86,11 @@ def data_of(result):
     return json.loads(result.render("json"))
 
 
+def findings_of(result):
+    """Its JSON without the record of the call, which differs for each way of giving the same input."""
+    return {key: value for key, value in data_of(result).items() if key != "provenance"}
+
+
 def fit_in_limit(system, **options):
     """The fit of amplitudes without the random breaking, which takes most of the time."""
     return fs.fit_amplitudes(system, **{"breaking": "none"} | options)

@@ -1,4 +1,5 @@
-__version__ = "0.5.0"
+__version__ = "0.6.0"
+MADE_WITH = f"Made with flavorsum {__version__}."
 
 RESULT_FORMAT = "flavorsum-result"
 RESULT_VERSION = 1

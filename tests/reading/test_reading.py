@@ -6,7 +6,7 @@ import tracemalloc
 
 import pytest
 import sympy
-from helpers import DATA, EXAMPLES
+from helpers import DATA, EXAMPLES, findings_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -168,7 +168,7 @@ def test_refused_expressions(text):
 )
 def test_files_as_saved(data, tmp_path):
     (path := tmp_path / "system.toml").write_bytes(data)
-    assert fs.derive(path).render("json") == fs.derive(EXAMPLES / "d0_to_pp.toml").render("json")
+    assert findings_of(fs.derive(path)) == findings_of(fs.derive(EXAMPLES / "d0_to_pp.toml"))
 
 
 OCTET = (EXAMPLES / "neutral_octet.toml").read_text()
@@ -217,7 +217,8 @@ def test_a_file_may_use_the_catalogue(tmp_path):
 )
 def test_a_saved_result_gives_the_same_again(system, options, tmp_path):
     fs.derive(system, **options).save(path := tmp_path / "result.json")
-    assert fs.derive(path).render("json") == path.read_text()
+    assert findings_of(fs.derive(path)).items() <= json.loads(path.read_text()).items()
+    assert json.loads(path.read_text()).keys() - findings_of(fs.derive(path)).keys() == {"provenance"}
 
 
 def test_another_hamiltonian_for_a_saved_result_conserves_charge(tmp_path):

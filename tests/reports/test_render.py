@@ -10,7 +10,8 @@ D0 = fs.derive(EXAMPLES / "d0_to_pp.toml")
 
 @pytest.mark.parametrize(("format", "ending"), [("text", "txt"), ("latex", "tex"), ("wolfram", "wl")])
 def test_stored_renderings(format, ending):
-    assert D0.render(format) == (DATA / f"d0_to_pp.{ending}").read_text(encoding="utf-8")
+    stored = (DATA / f"d0_to_pp.{ending}").read_text(encoding="utf-8")
+    assert D0.render(format) == stored.replace("VERSION", fs.__version__)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ from flavorsum.api.fit_setting import (
     model_source,
     setting_of,
 )
-from flavorsum.api.inputs import DataArguments, DataLike, Parameters, Texts, as_list, checked_size
+from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
 from flavorsum.api.likelihoods import Likelihood
 from flavorsum.api.options import SystemKeywords
 from flavorsum.formats.document import Document
@@ -35,17 +35,24 @@ from flavorsum.inference.amplitudes.results import MOST_SOLUTIONS, Questions, Re
 from flavorsum.inference.amplitudes.targets import Section, Target
 from flavorsum.inference.search.probe import Interval
 from flavorsum.model.progress import Progress, silent
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.models.scans import read_scan
 from flavorsum.reading.models.source import ModelLike, split_names
+from flavorsum.reading.parameters import read_parameters
 from flavorsum.reading.system import SystemLike
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.amplitude_fit.document import amplitude_fit_document
 from flavorsum.reports.amplitude_fit.json import against_plain_data, amplitude_fit_data, model_data
 from flavorsum.reports.amplitude_fit.plot import amplitude_fit_plot
 from flavorsum.reports.display import Display
+from flavorsum.reports.provenance import Provenance, recorded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+CHOOSING_CHI2 = (
+    "data", "correlations", "parameters", "only", "exclude", "predict", "observable", "average",
+    "phase_space", "epsilon", "second_term",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -81,11 +88,10 @@ class AmplitudeFit(Report):
     """
 
     _results: Results
-    _arguments: DataArguments
     _fit: Fitted
 
-    def __init__(self, results: Results, arguments: DataArguments) -> None:
-        vars(self).update(_results=results, _arguments=arguments, _account=results.account, _fit=results.fit)
+    def __init__(self, results: Results) -> None:
+        vars(self).update(_results=results, _account=results.account, _fit=results.fit)
 
     @property
     def chi2(self) -> float:
@@ -216,17 +222,33 @@ class AmplitudeFit(Report):
         return amplitude_fit_plot(self._results)
 
     def _data(self) -> dict[str, Any]:
-        return amplitude_fit_data(self._results) | {"arguments": self._arguments.as_keywords()}
+        return amplitude_fit_data(self._results) | {"arguments": _beside_saved_system(self._provenance)}
 
     def _document(self, display: Display) -> Document:
         return amplitude_fit_document(self._results)
 
 
+def _beside_saved_system(provenance: Provenance) -> dict[str, Any]:
+    """Return the arguments that give the same χ² when the saved result is the system and the model."""
+    kept = {name: x for name, x in provenance.arguments.items() if name in CHOOSING_CHI2}
+    for name in ("data", "correlations"):
+        if isinstance(kept.get(name), Mapping):
+            kept[name] = kept[name]["file"]
+    for name in kept.keys() & {"only", "exclude", "predict", "observable"}:
+        kept[name] = as_list(kept[name])
+    if given := read_parameters(kept.get("parameters", {})):
+        kept["parameters"] = {name: [x.value, x.error] for name, x in given.items()}
+    if isinstance(size := checked_breaking(provenance.arguments.get("breaking"), 0), float):
+        kept["breaking"] = size
+    return kept
+
+
+@recorded
 def fit_amplitudes(
     system: SystemLike,
     *,
-    data: DataLike | None = None,
-    correlations: PathLike | None = None,
+    data: TableLike | None = None,
+    correlations: TableLike | None = None,
     parameters: Parameters | None = None,
     epsilon: float | None = None,
     progress: Progress | None = None,
@@ -271,4 +293,4 @@ def fit_amplitudes(
     )
     setting, asked = setting_of(system, options, arguments, phase_space, progress)
     questions = Questions(asked, size, scanned, *counts, seed, progress or silent, random)
-    return AmplitudeFit(Results(setting, questions), arguments)
+    return AmplitudeFit(Results(setting, questions))

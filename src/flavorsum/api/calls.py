@@ -11,10 +11,12 @@ from flavorsum.model.channel import CP
 from flavorsum.model.progress import Progress, silent
 from flavorsum.model.relation import Verdict
 from flavorsum.reading.system import SystemLike
+from flavorsum.reports.provenance import recorded
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.interface import Settings
 
 
+@recorded
 def derive(
     system: SystemLike,
     *,

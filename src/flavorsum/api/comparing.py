@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.inputs import CallInputs, DataArguments, DataLike, Parameters, Texts, measured_solver
+from flavorsum.api.inputs import CallInputs, DataArguments, Parameters, Texts, measured_solver
 from flavorsum.api.options import SystemKeywords
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
 from flavorsum.formats.json import stream
 from flavorsum.inference.comparison.findings import Analysis
 from flavorsum.inference.comparison.polarised import PolarisedTest
@@ -22,10 +22,12 @@ from flavorsum.model.channel import Channel
 from flavorsum.model.progress import Progress
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import SystemLike
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.comparison import document as comparison
 from flavorsum.reports.comparison import json as comparison_json
 from flavorsum.reports.comparison import plot as comparison_plot
 from flavorsum.reports.display import Display
+from flavorsum.reports.provenance import Provenance, recorded
 from flavorsum.reports.views import Displayed, Frozen
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ class Report(Displayed, Frozen):
     """What the results of `compare` and `fit` share."""
 
     _account: RowAccount
+    _provenance: Provenance
 
     def _data(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -59,7 +62,7 @@ class Report(Displayed, Frozen):
         With `full`, a comparison lists the rules that lack data.
         """
         if choice("format", format, DOCUMENT_FORMATS) == "json":
-            return "".join(stream(self._data()))
+            return "".join(stream(self._data() | self._provenance.as_json()))
         display = Display(width=width, ascii=ascii, full=full)
         document = self._document(display) if format == "text" else self._typeset(display)
         return write_document(document, format, whole, width, ascii)
@@ -70,7 +73,9 @@ class Report(Displayed, Frozen):
 
     def save(self, path: PathLike, format: str | None = None, *, full: bool = False) -> None:
         """Write a file, by default in the format of its ending."""
-        save(path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True, full=full)])
+        self._provenance.save(
+            path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True, full=full)]
+        )
 
 
 @dataclass(frozen=True)
@@ -161,11 +166,12 @@ def data_summary(report: Report) -> list[str]:
     return report._account.summary
 
 
+@recorded
 def compare(
     system: SystemLike,
     *,
-    data: DataLike | None = None,
-    correlations: PathLike | None = None,
+    data: TableLike | None = None,
+    correlations: TableLike | None = None,
     parameters: Parameters | None = None,
     epsilon: float | None = None,
     progress: Progress | None = None,

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from flavorsum.errors import FlavorsumError, choice
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
 from flavorsum.formats.json import stream
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.cells.records import Records
 from flavorsum.reading.tables.plain import PlainDatum, PlainTable, Unread, read_plain
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.data_table import datum_data, table_csv, table_data, table_document
+from flavorsum.reports.provenance import Provenance, recorded
 from flavorsum.reports.views import Frozen
 
 DATA_FORMATS = (*DOCUMENT_FORMATS, "csv")
@@ -32,6 +33,7 @@ class DataTable(Frozen):
     """The `rows` that a file gives. `not_read` has the reason for each other row, by its place."""
 
     _table: PlainTable
+    _provenance: Provenance
     rows: tuple[DataRow, ...]
     not_read: dict[str, str]
 
@@ -47,18 +49,19 @@ class DataTable(Frozen):
         if choice("format", format, DATA_FORMATS) == "csv":
             return table_csv(self._table)
         if format == "json":
-            return "".join(stream(table_data(self._table)))
+            return "".join(stream(table_data(self._table) | self._provenance.as_json()))
         return write_document(table_document(self._table), format, whole, width, ascii)
 
     def save(self, path: PathLike, format: str | None = None) -> None:
         """Write a file, by default in the format of its ending."""
-        save(path, [self.render(format_of(format, path, DATA_FORMATS), whole=True)])
+        self._provenance.save(path, [self.render(format_of(format, path, DATA_FORMATS), whole=True)])
 
     def __repr__(self) -> str:
         return self.render()
 
 
-def read_data(data: PathLike | Records) -> DataTable:
+@recorded
+def read_data(data: TableLike) -> DataTable:
     """Return how a file of measurements is read, datum by datum. It needs no system."""
     table = read_plain(data)
     if not any(isinstance(row, PlainDatum) for row in table.rows):

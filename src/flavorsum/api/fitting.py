@@ -10,7 +10,6 @@ from flavorsum.api.comparing import Report
 from flavorsum.api.inputs import (
     CallInputs,
     DataArguments,
-    DataLike,
     Parameters,
     Texts,
     checked_size,
@@ -23,12 +22,13 @@ from flavorsum.inference.convex.fitting import LARGEST_BREAKING, Fitting, Range
 from flavorsum.inference.convex.limits import require_fittable
 from flavorsum.inference.convex.solvers import solver_library
 from flavorsum.model.progress import Progress, silent
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import SystemLike
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.display import Display
 from flavorsum.reports.fit.document import fit_document
 from flavorsum.reports.fit.json import fit_data
 from flavorsum.reports.fit.plot import fit_plot
+from flavorsum.reports.provenance import recorded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,11 +71,12 @@ class Fit(Report):
         return fit_document(self._fitting)
 
 
+@recorded
 def fit(
     system: SystemLike,
     *,
-    data: DataLike | None = None,
-    correlations: PathLike | None = None,
+    data: TableLike | None = None,
+    correlations: TableLike | None = None,
     parameters: Parameters | None = None,
     epsilon: float | None = None,
     progress: Progress | None = None,

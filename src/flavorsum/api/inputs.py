@@ -1,7 +1,6 @@
 """The data set and the kinematics that the arguments of a call define, the same for every command."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,13 +19,12 @@ from flavorsum.model.system import System
 from flavorsum.model.user_data import UserData
 from flavorsum.model.user_model import UserModel
 from flavorsum.reading.criteria import criterion_of_decay, read_criterion
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.models.source import ModelSource
 from flavorsum.reading.parameters import read_parameters
 from flavorsum.reading.predicted import read_predicted
 from flavorsum.reading.quantities import read_formula
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.cells.records import Records
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.interface import Settings, Solver
 from flavorsum.theory.kinematics import WIDTH_DIFFERENCE, Kinematics
@@ -34,15 +32,14 @@ from flavorsum.theory.kinematics import WIDTH_DIFFERENCE, Kinematics
 ETA_ANGLE = Measurement(math.asin(-1 / 3), 0.0, 0.0, "the default")  # then η has equal parts of u, d and s
 Texts = str | Sequence[str]
 Parameters = Mapping[str, float | str | Sequence[float]]
-DataLike = PathLike | Records
 
 
 @dataclass(frozen=True)
 class DataArguments:
     """The arguments of a call that say which data it uses, and the `model` that they are for."""
 
-    data: DataLike | None = None
-    correlations: PathLike | None = None
+    data: TableLike | None = None
+    correlations: TableLike | None = None
     parameters: Parameters | None = None
     only: Texts = ()
     exclude: Texts = ()
@@ -50,17 +47,6 @@ class DataArguments:
     predict: Texts = ()
     observable: Texts = ()
     model: ModelSource | None = None
-
-    def as_keywords(self) -> dict[str, Any]:
-        """Return those that choose the data and are given, as JSON can hold them and a call takes them."""
-        files = {"data": self.data, "correlations": self.correlations}
-        keywords: dict[str, Any] = {
-            key: os.fspath(x) for key, x in files.items() if isinstance(x, str | os.PathLike)
-        }
-        values = read_parameters(self.parameters or {})
-        keywords["parameters"] = {name: [x.value, x.error] for name, x in values.items()}
-        keywords |= {key: as_list(getattr(self, key)) for key in ("only", "exclude", "predict", "observable")}
-        return {key: value for key, value in (keywords | {"average": self.average}).items() if value}
 
 
 class CallInputs:

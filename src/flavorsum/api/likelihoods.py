@@ -19,7 +19,7 @@ from flavorsum.api.fit_setting import (
     model_source,
     setting_of,
 )
-from flavorsum.api.inputs import DataArguments, DataLike, Parameters, Texts, checked_size
+from flavorsum.api.inputs import DataArguments, Parameters, Texts, checked_size
 from flavorsum.api.options import SystemKeywords
 from flavorsum.api.words import Words
 from flavorsum.errors import FlavorsumError, quoted, suggestion
@@ -39,9 +39,9 @@ from flavorsum.inference.search.probe import Probe
 from flavorsum.inference.search.structure import Structure
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.progress import Progress, silent
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.models.source import ModelLike, ModelSource
 from flavorsum.reading.system import SystemLike
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.views import Frozen
 
 
@@ -223,8 +223,8 @@ class Likelihood(Frozen):
 def likelihood(
     system: SystemLike,
     *,
-    data: DataLike | None = None,
-    correlations: PathLike | None = None,
+    data: TableLike | None = None,
+    correlations: TableLike | None = None,
     parameters: Parameters | None = None,
     epsilon: float | None = None,
     progress: Progress | None = None,

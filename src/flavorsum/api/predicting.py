@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from flavorsum.api.comparing import Report
 from flavorsum.api.fit_setting import MAX_STARTS, checked_breaking, checked_count, checked_seed, model_source
 from flavorsum.api.forecasting import Forecaster
-from flavorsum.api.inputs import DataArguments, DataLike, Parameters, Texts, as_list, checked_size
+from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
 from flavorsum.api.options import SystemKeywords
 from flavorsum.errors import FlavorsumError
 from flavorsum.formats.document import Document
@@ -17,12 +17,13 @@ from flavorsum.inference.amplitudes.results import Questions
 from flavorsum.inference.prediction.forecast import Forecast
 from flavorsum.inference.search.probe import Interval
 from flavorsum.model.progress import Progress, silent
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.models.source import ModelLike
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.display import Display
 from flavorsum.reports.measurements import edition
 from flavorsum.reports.prediction.document import prediction_document
 from flavorsum.reports.prediction.json import prediction_json
+from flavorsum.reports.provenance import recorded
 from flavorsum.reports.rows import disagreements, rows_data
 
 MOST_ASKED = 50
@@ -85,11 +86,12 @@ class Predictions(Report):
         return prediction_document(self._forecasts, list(dict.fromkeys(warnings)), self._cites_pdg)
 
 
+@recorded
 def predict(
     what: Texts,
     *more: str,
-    data: DataLike | None = None,
-    correlations: PathLike | None = None,
+    data: TableLike | None = None,
+    correlations: TableLike | None = None,
     parameters: Parameters | None = None,
     breaking: str | float | None = None,
     epsilon: float | None = None,

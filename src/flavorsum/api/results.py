@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
 from flavorsum.api.checking import verdict_on
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, write_document
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
 from flavorsum.model import rules as model
 from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
 from flavorsum.model.diagrams import DiagramTable
@@ -17,6 +18,7 @@ from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
 from flavorsum.reports import notes, plots
 from flavorsum.reports.display import Display, DisplayOptions
+from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.rules import document as result
 from flavorsum.reports.rules.diagram_plot import diagrams_plot
 from flavorsum.reports.rules.diagrams import diagrams_section
@@ -84,6 +86,7 @@ class SumRules(Displayed, Frozen):
     """The rules of a system, as `derive` returns them. An order is computed when first asked for."""
 
     _solver: Solver
+    _provenance: Provenance
 
     def __init__(self, solver: Solver) -> None:
         vars(self).update(_solver=solver)
@@ -139,20 +142,16 @@ class SumRules(Displayed, Frozen):
 
     def render(self, format: str = "text", **display: Unpack[DisplayOptions]) -> str:
         """Return it as "text", "latex", "html", "json" or "wolfram". The manual lists the display options."""
-        return "".join(
-            write_result(self._solver, choice("format", format, RESULT_FORMATS), Display.of(**display))
-        )
+        return "".join(self._written(choice("format", format, RESULT_FORMATS), Display.of(**display)))
+
+    def _written(self, format: str, display: Display, whole: bool = False) -> Iterator[str]:
+        return write_result(self._solver, self._provenance, format, display, whole)
 
     def save(self, path: PathLike, format: str | None = None, **display: Unpack[DisplayOptions]) -> None:
         """Write a file, by default in the format of its ending. LaTeX is a whole document."""
         format = format_of(format, path, RESULT_FORMATS)
-        save(path, write_result(self._solver, format, Display.of(**display), whole=True))
+        self._provenance.save(path, self._written(format, Display.of(**display), whole=True))
 
     def _document(self, display: Display) -> Document:
         self._solver.require(self._solver.kinds, None)
         return result.result_document(self._solver, display)
-
-
-def solver_of(result: SumRules) -> Solver:
-    """Return a result's solver, from which the command streams. It is not part of the public interface."""
-    return result._solver

@@ -10,9 +10,8 @@ from typer import Argument, Option
 
 import flavorsum
 from flavorsum.api import calls
-from flavorsum.api.results import RuleSet, solver_of
+from flavorsum.api.results import RuleSet
 from flavorsum.api.systems import system_of
-from flavorsum.cli.help import example
 from flavorsum.cli.options import (
     Breaking,
     DataOption,
@@ -35,18 +34,21 @@ from flavorsum.cli.options import (
     TheoryOptions,
     with_groups,
 )
+from flavorsum.cli.subcommand import example
 from flavorsum.cli.terminal import emit, progress_bar, text_options
-from flavorsum.errors import FlavorsumError, choice
+from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, write_document
 from flavorsum.formats.json import stream
 from flavorsum.model.channel import KINDS
 from flavorsum.model.system import symmetry_named
+from flavorsum.reading.system import held_system
 from flavorsum.reports import plots
 from flavorsum.reports.display import Display
 from flavorsum.reports.multiplets import multiplets_answer
+from flavorsum.reports.provenance import Provenance, provenance_of
 from flavorsum.reports.rules import answers
 from flavorsum.reports.rules.lattice_plot import lattice_plot
-from flavorsum.reports.rules.writing import RESULT_FORMATS, announcement, write_result
+from flavorsum.reports.rules.writing import RESULT_FORMATS, announcement
 from flavorsum.reports.selection import selection_notes
 from flavorsum.reports.survey.document import SURVEY_FORMATS
 from flavorsum.survey.scan import survey as run_survey
@@ -80,9 +82,9 @@ def _format(format: str | None, output: Path | None, allowed: tuple[str, ...]) -
     return format_of(format, output, allowed)
 
 
-def _answer(answer: answers.Answer, format: str, output: Path | None) -> None:
+def _answer(answer: answers.Answer, provenance: Provenance, format: str, output: Path | None) -> None:
     emit(
-        stream(answer[1])
+        stream(answer[1] | provenance.as_json())
         if format == "json"
         else [write_document(answer[0], format, bool(output), **text_options(output))],
         output,
@@ -115,11 +117,9 @@ def derive(
     display = Display.of(**chosen | {key: chosen[key] or x for key, x in text_options(output).items()})
     with progress_bar() as progress:
         result = calls.derive(rates=rates, certify=certify, progress=progress, **source.keywords())
-        if warning := announcement(solver_of(result), format, display):
+        if warning := announcement(result._solver, format, display):
             typer.echo(warning, err=True)
-        chunks: Iterable[str] = write_result(
-            solver_of(result), format, display, whole=bool(output) and not fragment
-        )
+        chunks: Iterable[str] = result._written(format, display, whole=bool(output) and not fragment)
         chunks = chain(list(islice(chunks, 1)), chunks)  # the rules are all computed before the first piece
     emit(chunks, output)
 
@@ -130,7 +130,9 @@ def count(*, source: SystemOptions, format: Format = None, output: Output = None
     """The number of channels and of amplitude rules, at any size."""
     format = _format(format, output, DOCUMENT_FORMATS)
     keywords = source.keywords()
-    _answer(answers.count_answer(system_of(keywords.pop("system"), keywords)[0]), format, output)
+    given = held_system(keywords.pop("system"))
+    provenance = provenance_of("count", {"system": given} | keywords)
+    _answer(answers.count_answer(system_of(given, keywords)[0]), provenance, format, output)
 
 
 @app.command(**example('check "D0 -> K- pi+" "G(D0 -> K+ K-) = G(D0 -> pi+ pi-)"'))
@@ -146,7 +148,9 @@ def check(
     """Through which order a relation among A(...), G(...) or CP(...) holds."""
     format = _format(format, output, DOCUMENT_FORMATS)
     result = calls.derive(**source.keywords())
-    _answer(answers.verdict_answer(result.check(relation, ckm), result.system), format, output)
+    arguments = {**result._provenance.arguments, "relation": relation, "ckm": ckm}
+    verdict = answers.verdict_answer(result.check(relation, ckm), result.system)
+    _answer(verdict, Provenance("check", arguments), format, output)
 
 
 @app.command(**example('plot "D- -> K+ pi- pi-" --rule 1 --output lattice.pdf'))
@@ -178,7 +182,8 @@ def plot(
         plots.save_figure(lattice_plot(rules[rule - 1]) if rule else rules.plot(), output)
     for note in selection_notes(result.system):
         typer.echo(note, err=True)
-    emit(stream({"file": str(output)}) if format == "json" else [], None)
+    drawn = result._provenance.as_json(order=order, kind=kind, rule=rule, diagrams=diagrams)
+    emit(stream({"file": str(output)} | drawn) if format == "json" else [], None)
 
 
 def _report(
@@ -323,6 +328,11 @@ def write_model(
 ) -> None:
     """Write a model file to start from. It gives the plain fit, and lists every amplitude and mark."""
     require_writable(output)
+    if output and output.expanduser().is_file():
+        raise FlavorsumError(
+            f"{quoted(str(output))} exists, and may be a model that you have edited. Remove it, or choose "
+            "another path."
+        )
     emit([flavorsum.model_file(data=data, **source.keywords())], output)
 
 
@@ -410,4 +420,5 @@ def multiplets(
 ) -> None:
     """The catalogue's multiplets, with their phases."""
     format = _format(format, output, DOCUMENT_FORMATS)
-    _answer(multiplets_answer(symmetry_named(symmetry or "U", isospin_breaking)), format, output)
+    provenance = provenance_of("multiplets", {"symmetry": symmetry, "isospin_breaking": isospin_breaking})
+    _answer(multiplets_answer(symmetry_named(symmetry or "U", isospin_breaking)), provenance, format, output)

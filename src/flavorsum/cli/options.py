@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from flavorsum.cli.help import OUTPUT
+from flavorsum.cli.subcommand import OUTPUT
 from flavorsum.errors import FlavorsumError, quoted
 
 SystemOption, ChannelOption, DataOption, DisplayOption, OutputOption = (

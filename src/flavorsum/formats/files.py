@@ -69,6 +69,24 @@ def require_writable(path: PathLike | None) -> None:
         raise _unwritable(path, error) from None
 
 
+def require_no_input(path: PathLike | None, inputs: Iterable[PathLike]) -> None:
+    """Refuse to write to a file that is among the inputs, under any spelling or through any link."""
+    for other in inputs:
+        if path is not None and is_same_file(path, other):
+            raise FlavorsumError(
+                f"Cannot write {quoted(os.fspath(path))}: it is the input {quoted(os.fspath(other))}, which "
+                "would be lost. Choose another path."
+            )
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    """Return whether two paths lead to one regular file, or would once it is written."""
+    one, other = (os.path.realpath(os.path.expanduser(path)) for path in (first, second))
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.isfile(one) and os.path.samefile(one, other)
+    return one == other
+
+
 def _unwritable(path: PathLike, error: OSError) -> FlavorsumError:
     return FlavorsumError(f"Cannot write {quoted(os.fspath(path))}: {error.strerror}. Choose another path.")
 

@@ -32,6 +32,7 @@ from flavorsum.formats.document import (
 )
 from flavorsum.formats.formulas import separated, typeset_name
 from flavorsum.formats.text import TextWriter
+from flavorsum.version import MADE_WITH
 
 _PAGE_STYLE = "body { font-family: system-ui, sans-serif; margin: 2em auto; padding: 0 min(3em, 3vw); }"
 
@@ -159,6 +160,7 @@ def write_fragment(document: Document) -> str:
 def page(titled: Document, body: str, script: str = "") -> str:
     """Return a whole page, whose title is the first heading of the document."""
     title = next((TextWriter().inline(*b.parts) for b in titled if isinstance(b, Heading)), "Sum rules")
+    body += f'\n<p class="aside">{MADE_WITH}</p>'
     whole = (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -33,6 +33,7 @@ from flavorsum.formats.document import (
 )
 from flavorsum.formats.formulas import separated, typeset_name
 from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
+from flavorsum.version import MADE_WITH
 
 _SYMBOLS = (
     {letter: f"\\{name} " for letter, name in GREEK_NAMES.items()}
@@ -283,14 +284,14 @@ def _block(block: Block) -> str:
 def write_latex(document: Document, whole: bool = False) -> str:
     """Return a fragment of LaTeX to paste, or a `whole` document."""
     document = with_marks_defined(document)
-    text = _PREAMBLE if whole else "% Needs \\usepackage{amsmath,booktabs}.\n"
+    text = _PREAMBLE if whole else f"% Needs \\usepackage{{amsmath,booktabs}}.\n% {MADE_WITH}\n"
     for before, block, after in zip([None, *document], document, [*document[1:], None], strict=False):
         if not isinstance(block, Equation):
             text += _block(block) + ("\n" if isinstance(after, Equation) else "\n\n")
             continue
         text += "" if isinstance(before, Equation) else "\\begin{align}\n"
         text += _block(block) + (" \\\\[0.7ex]\n" if isinstance(after, Equation) else "\n\\end{align}\n\n")
-    return text + "\\end{document}\n" if whole else text
+    return text + f"{{\\footnotesize {MADE_WITH}}}\n\\end{{document}}\n" if whole else text
 
 
 def write_display_math(document: Document) -> str:

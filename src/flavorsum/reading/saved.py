@@ -1,6 +1,7 @@
 """The system inside a saved JSON result."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from flavorsum.errors import FlavorsumError, quoted
@@ -15,9 +16,18 @@ from flavorsum.model.system import System
 from flavorsum.version import AMPLITUDE_FIT_FORMAT, AMPLITUDE_FIT_VERSION, RESULT_FORMAT, RESULT_VERSION
 
 
-def read_saved(name: str, text: str) -> tuple[System, str]:
+def saved_part(name: str, text: str) -> dict[str, Any]:
+    """Return those keys of a saved result that define its system."""
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FlavorsumError(f"{name} is not valid JSON: {error}.") from None
+    return {key: data[key] for key in ("format", "version", "system", "rates") if key in data}
+
+
+def read_saved(name: str, data: Mapping[str, Any]) -> tuple[System, str]:
     """Return the system of a saved result, and the method that gave its rate rules."""
-    data = _document(name, text)
+    _require_readable(name, data)
     try:
         return _system(data["system"]), data["rates"] if data["format"] == RESULT_FORMAT else "complete"
     except FlavorsumError as error:
@@ -28,14 +38,9 @@ def read_saved(name: str, text: str) -> tuple[System, str]:
         ) from None
 
 
-def _document(name: str, text: str) -> Any:
-    """Return the JSON, if it has a format and a version that we read."""
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise FlavorsumError(f"{name} is not valid JSON: {error}.") from None
+def _require_readable(name: str, data: Mapping[str, Any]) -> None:
     versions = {RESULT_FORMAT: RESULT_VERSION, AMPLITUDE_FIT_FORMAT: AMPLITUDE_FIT_VERSION}
-    version = versions.get(str(data.get("format"))) if isinstance(data, dict) else None
+    version = versions.get(str(data.get("format")))
     if not version:
         raise FlavorsumError(
             f"{name} is not a result saved by `flavorsum derive --format json` or by fit-amplitudes."
@@ -45,15 +50,21 @@ def _document(name: str, text: str) -> Any:
             f"{name} has format version {quoted(data.get('version'))}, and this flavorsum reads version "
             f"{version}. If the file is newer, upgrade flavorsum."
         )
-    return data
+
+
+def read_hamiltonian(saved: Mapping[str, Any]) -> Hamiltonian:
+    """Return a Hamiltonian from the form in which a result holds it."""
+    try:
+        return Hamiltonian([_term(term) for term in saved["terms"]], saved["description"])
+    except (LookupError, TypeError, AttributeError) as error:
+        raise FlavorsumError(f"The saved Hamiltonian is damaged ({error!r}).") from None
 
 
 def _system(saved: dict[str, Any]) -> System:
-    hamiltonian = saved["hamiltonian"]
     system = System(
         [_multiplet(entry) for entry in saved["initial"]],
         [_multiplet(entry) for entry in saved["final"]],
-        Hamiltonian([_term(term) for term in hamiltonian["terms"]], hamiltonian["description"]),
+        read_hamiltonian(saved["hamiltonian"]),
         **{key: saved[key] for key in ("integrated", "exchange", "without", "symmetry")},
         remarks=saved.get("remarks", ()),
         isospin_breaking=saved.get("isospin_breaking", False),

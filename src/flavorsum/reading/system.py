@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,12 +25,13 @@ from flavorsum.model.system import EXCHANGES, SU3, SYMMETRIES, System, symmetry_
 from flavorsum.reading.dropped import dropped_channels
 from flavorsum.reading.files import read_text
 from flavorsum.reading.process import ProcessText, names_process, read_process
-from flavorsum.reading.saved import read_saved
+from flavorsum.reading.saved import read_hamiltonian, read_saved, saved_part
 from flavorsum.reading.starter import starter_file
 from flavorsum.reading.system_file import Source
 from flavorsum.reading.words import is_spin_word
 
-SystemLike = System | str | os.PathLike[str]
+SystemLike = System | str | os.PathLike[str] | Mapping[str, Any]
+"""A system, a process, a file, or what `held_system` has kept of a file."""
 MAX_SYSTEM_FILE = 100_000
 MAX_SAVED_RESULT = 2_000_000_000
 
@@ -43,7 +44,7 @@ class Options:
     `prefers_photon` has that term by default, if it can.
     """
 
-    hamiltonian: Hamiltonian | Spin | Sequence[object] | None = None
+    hamiltonian: Hamiltonian | Spin | Sequence[object] | Mapping[str, Any] | None = None
     symmetry: str | None = None
     integrated: bool | None = None
     exchange: str | None = None
@@ -77,6 +78,8 @@ class Options:
     def given(self) -> Hamiltonian | None:
         if self.hamiltonian is None or isinstance(self.hamiltonian, Hamiltonian):
             return self.hamiltonian
+        if isinstance(self.hamiltonian, Mapping):
+            return read_hamiltonian(self.hamiltonian)
         if names_process(self.hamiltonian):
             return _from_process(self.hamiltonian, replace(self, hamiltonian=None)).hamiltonian
         return Hamiltonian(self.hamiltonian)
@@ -87,17 +90,35 @@ class Options:
         return None if names_process(self.hamiltonian) else self.dominant
 
 
+def held_system(source: SystemLike) -> System | str | Mapping[str, Any]:
+    """Return a system or a process as it is. Of a file it returns the name, and what defines the system."""
+    if isinstance(source, System | Mapping) or (names_process(source) and not os.path.isfile(source)):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise FlavorsumError(f"{quoted(source)} is no system. Give a process string, a path or a System.")
+    path = os.fspath(source)
+    if not os.path.lexists(os.path.expanduser(path)):
+        raise FlavorsumError(
+            f'{quoted(path)} is not a file, and has no arrow as in "D0 -> K- pi+" or "0 -> 1/2 1/2". '
+            "In a shell, put a process in quotes."
+        )
+    text = read_text(path, MAX_SAVED_RESULT)
+    return {"file": path} | (saved_part(path, text) if text.lstrip().startswith("{") else {"text": text})
+
+
 def read_system(source: SystemLike, options: Options) -> tuple[System, str | None]:
     """Return the system and, for a saved result, the method of its rate rules."""
+    source = held_system(source)
     method = None
     if isinstance(source, System):
         system = _redefined(source, options)
-    elif names_process(source) and not os.path.isfile(source):
+    elif isinstance(source, str):
         system = _from_process(source, options)
-    elif isinstance(source, str | os.PathLike):
-        system, method, options = _from_file(os.fspath(source), options)
+    elif "text" in source:
+        system, options = _from_file(str(source.get("file")), str(source["text"]), options)
     else:
-        raise FlavorsumError(f"{quoted(source)} is no system. Give a process string, a path or a System.")
+        saved, method = read_saved(str(source.get("file", "The system")), source)
+        system = _redefined(saved, options)
     is_default = options.prefers_photon and options.photon is None and options.hamiltonian is None
     if options.photon or (is_default and names_process(source) and lacks_photon(system)):
         system = with_photon(system)
@@ -167,17 +188,8 @@ def _remarks_on_reading(
     return remarks
 
 
-def _from_file(path: str, options: Options) -> tuple[System, str | None, Options]:
-    """Return the system, the method of a saved result, and the options as the file completes them."""
-    if not os.path.lexists(os.path.expanduser(path)):
-        raise FlavorsumError(
-            f'{quoted(path)} is not a file, and has no arrow as in "D0 -> K- pi+" or "0 -> 1/2 1/2". '
-            "In a shell, put a process in quotes."
-        )
-    text = read_text(path, MAX_SAVED_RESULT)
-    if text.lstrip().startswith("{"):
-        system, method = read_saved(path, text)
-        return _redefined(system, options), method, options
+def _from_file(path: str, text: str, options: Options) -> tuple[System, Options]:
+    """Return the system of a system file, and the options as the file completes them."""
     if len(text) > MAX_SYSTEM_FILE:
         raise FlavorsumError(
             f"{path} is longer than the limit of {MAX_SYSTEM_FILE:,} characters for a system file."
@@ -200,7 +212,7 @@ def _from_file(path: str, options: Options) -> tuple[System, str | None, Options
     with source.at("isospin_breaking"):
         system = _restricted(system, Options(isospin_breaking=file.isospin_breaking))
     with source.at("without"):
-        return _restricted(system, Options(without=file.without)), None, options
+        return _restricted(system, Options(without=file.without)), options
 
 
 def _from_words(

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from flavorsum.data import pdg
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.document import Document
-from flavorsum.formats.files import format_of, save
+from flavorsum.formats.files import format_of
 from flavorsum.hadrons.catalogue import MultipletEntry
 from flavorsum.hadrons.inference import Process
 from flavorsum.model.progress import Progress, silent
@@ -19,6 +19,7 @@ from flavorsum.model.rules import checked_order
 from flavorsum.model.system import symmetry_named
 from flavorsum.reading.files import PathLike
 from flavorsum.reports.display import Display, read_orders
+from flavorsum.reports.provenance import Provenance, recorded
 from flavorsum.reports.survey.document import SURVEY_FORMATS, survey_document, write_survey
 from flavorsum.reports.views import Displayed
 from flavorsum.survey.enumeration import final_entries, initial_entries, processes
@@ -41,6 +42,7 @@ class Survey(Displayed):
     settings: dict[str, Any]
     systems: tuple[Row, ...]
     checkpoint: Path | None = None
+    _provenance: ClassVar[Provenance] = Provenance("survey", {})  # of one that a program has put together
 
     def render(
         self, format: str = "text", *, full: bool = False, ascii: bool = False, width: int = 100
@@ -50,12 +52,11 @@ class Survey(Displayed):
 
         if choice("format", format, SURVEY_FORMATS) == "html":
             return atlas_page(self.settings, self.systems)
-        return write_survey(
-            self.settings, self.systems, format, Display.of(full=full, ascii=ascii, width=width)
-        )
+        display = Display.of(full=full, ascii=ascii, width=width)
+        return write_survey(self.settings, self.systems, self._provenance, format, display)
 
     def save(self, path: PathLike, format: str | None = None) -> None:
-        save(path, [self.render(format_of(format, path, SURVEY_FORMATS), full=True)])
+        self._provenance.save(path, [self.render(format_of(format, path, SURVEY_FORMATS), full=True)])
 
     def plot(self) -> Figure:
         """Draw the measured breaking of every rule that can be tested, against its order."""
@@ -123,6 +124,7 @@ def _ranked(rows: Iterable[Row], min_order: int | None) -> tuple[Row, ...]:
     return tuple(sorted(kept, key=_rank))
 
 
+@recorded
 def survey(
     initial: str | Iterable[str] | None = None,
     bodies: int | str | Iterable[int] = "2:3",

@@ -65,23 +65,12 @@ class ModelSource:
         return not any(self.tables.get(key) for key in (*TABLES, FREE))
 
     def _loaded(self, model: ModelLike | None) -> Mapping[str, Any]:
-        if model is None or isinstance(model, Mapping):
-            return model or {}
-        if not isinstance(model, str | os.PathLike):
-            raise FlavorsumError(f"{quoted(model)} is no model. Give the name of a file, or a dictionary.")
-        self.name = os.fspath(model)
-        text = read_text(model, MAX_SAVED_RESULT)
-        return self._from_result(text) if text.lstrip().startswith("{") else self._from_toml(text)
-
-    def _from_result(self, text: str) -> Mapping[str, Any]:
-        try:
-            saved = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise FlavorsumError(f"{self.name} is not valid JSON: {error}.") from None
-        model = (saved.get("model") or {}) if "format" in saved else saved
-        if not isinstance(model, dict) or ("format" in saved and "model" not in saved):
-            raise FlavorsumError(f"{self.name} is a result that holds no model.")
-        return model
+        held = held_model({} if model is None else model)
+        if "file" not in held:
+            return held
+        self.name = str(held["file"])
+        tables = held.get("tables")
+        return tables if isinstance(tables, Mapping) else self._from_toml(str(held.get("text")))
 
     def _from_toml(self, text: str) -> Mapping[str, Any]:
         if len(text) > MAX_FILE:
@@ -174,6 +163,26 @@ class ModelSource:
         if len(general) + len(special) > MAX_LINES:
             raise FlavorsumError(f"{self.name}: [{table}] is past the limit of {MAX_LINES} lines.")
         return general + special
+
+
+def held_model(model: ModelLike) -> Mapping[str, Any]:
+    """Return a dictionary as it is, or a file's name with its text or with the tables of its result."""
+    if isinstance(model, Mapping):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise FlavorsumError(f"{quoted(model)} is no model. Give the name of a file, or a dictionary.")
+    name = os.fspath(model)
+    text = read_text(model, MAX_SAVED_RESULT)
+    if not text.lstrip().startswith("{"):
+        return {"file": name, "text": text}
+    try:
+        saved = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FlavorsumError(f"{name} is not valid JSON: {error}.") from None
+    tables = (saved.get("model") or {}) if "format" in saved else saved
+    if not isinstance(tables, dict) or ("format" in saved and "model" not in saved):
+        raise FlavorsumError(f"{name} is a result that holds no model.")
+    return {"file": name, "tables": tables}
 
 
 def _is_number(value: object) -> bool:

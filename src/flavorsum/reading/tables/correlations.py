@@ -12,7 +12,7 @@ from flavorsum.errors import FlavorsumError
 from flavorsum.model.measurement import Measurement
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import read_signed_number
-from flavorsum.reading.tables.cells.files import read_file, read_sheets
+from flavorsum.reading.tables.source import TableLike, TableSource, tables_in
 from flavorsum.reading.tables.structure import SheetRow, at
 
 ROUNDED = 1.06  # an error of two digits may be off by this factor
@@ -26,10 +26,20 @@ def _has_header(rows: list[SheetRow]) -> bool:
     return any(_is_header(row.cells) for row in rows)
 
 
-def _matrix_rows(path: PathLike) -> list[SheetRow]:
+def _tables_in(source: TableLike) -> TableSource:
+    return tables_in(source, _has_header, "of the processes that it correlates")
+
+
+def held_correlations(source: TableLike) -> TableLike:
+    """Return the tables of a file of correlations, as JSON can hold them."""
+    return _tables_in(source).as_json()
+
+
+def _matrix_rows(tables: TableSource) -> list[SheetRow]:
     """Return the rows from the first header on, without footnotes. A scale would show on the diagonal."""
-    sheets, _ = read_sheets(path, read_file(path), _has_header, "the processes that it correlates")
-    rows = next(sheet.rows for sheet in sheets if any(_is_header(row.cells) for row in sheet.rows))
+    rows = next((sheet.rows for sheet in tables.sheets if _has_header(sheet.rows)), None)
+    if rows is None:
+        raise FlavorsumError(f"{tables.name} has no header row with the processes that it correlates.")
     header, *rest = dropwhile(lambda row: not _is_header(row.cells), rows)
     return [
         header,
@@ -38,11 +48,12 @@ def _matrix_rows(path: PathLike) -> list[SheetRow]:
 
 
 def read_correlations(
-    path: PathLike, measurement_of: Callable[[str], Measurement]
+    source: TableLike, measurement_of: Callable[[str], Measurement]
 ) -> dict[tuple[str, str], float]:
     """Return the correlations by source, from a correlation or covariance matrix of named processes."""
-    measured, written = _read_matrix(path, measurement_of)
-    matrix = _as_correlations(path, written, measured)
+    tables = _tables_in(source)
+    measured, written = _read_matrix(tables, measurement_of)
+    matrix = _as_correlations(tables.name, written, measured)
     sources = [x.source for x in measured]
     return {
         (a, b): float(matrix[i, j]) for i, a in enumerate(sources) for j, b in enumerate(sources) if i != j
@@ -50,16 +61,16 @@ def read_correlations(
 
 
 def _read_matrix(
-    path: PathLike, measurement_of: Callable[[str], Measurement]
+    tables: TableSource, measurement_of: Callable[[str], Measurement]
 ) -> tuple[list[Measurement], NDArray[np.float64]]:
     """Return the measurements that the header names, and the matrix with NaN for each empty cell."""
-    header, *rows = _matrix_rows(path)
-    with at(path, header.place):
+    header, *rows = _matrix_rows(tables)
+    with at(tables.name, header.place):
         measured = [measurement_of(cell) for cell in header.cells[1:] if cell]
     matrix = np.full((len(measured), len(measured)), np.nan)
     for row in rows:
         name, *cells = row.cells
-        with at(path, row.place):
+        with at(tables.name, row.place):
             if measurement_of(name) not in measured or any(cells[len(measured) :]):
                 raise FlavorsumError(
                     "The rows must name the same processes as the header, with one cell for each."

@@ -4,14 +4,13 @@ import math
 import os
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.model.measurement import Limit, Measurement
 from flavorsum.model.quantity import A_CP, FRACTION, B, Kind
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.cells.files import read_file, read_sheets
-from flavorsum.reading.tables.cells.records import Records, sheet_of
 from flavorsum.reading.tables.cells.text import is_empty
 from flavorsum.reading.tables.hepdata import variables
 from flavorsum.reading.tables.hepdata.files import read_variables
@@ -22,6 +21,7 @@ from flavorsum.reading.tables.meaning.headings import HOW_TO_IGNORE, LIMIT, OTHE
 from flavorsum.reading.tables.meaning.labels import is_formula, unwrapped
 from flavorsum.reading.tables.meaning.rows import KIND_BY_NOUN
 from flavorsum.reading.tables.meaning.series import SeriesReader
+from flavorsum.reading.tables.source import TableLike, TableSource, tables_in
 from flavorsum.reading.tables.structure import Contents, Series, Sheet, SheetRow, TableEntry, at
 from flavorsum.reading.tables.values import Context, read_upper_limit, read_values
 
@@ -109,14 +109,22 @@ class TableDatum:
         return [column.heading for column, _ in self.entry.beside if column.role in (None, OTHER, LIMIT)]
 
 
-def read_data(source: PathLike | Records) -> tuple[PathLike, list[TableDatum], list[str]]:
+def held_data(source: TableLike) -> TableLike:
+    """Return a user's measurements as JSON can hold them: the tables of a file, or records of texts."""
+    tables = _tables_in(source)
+    if isinstance(source, str | os.PathLike | Mapping):
+        return tables.as_json()
+    keys, *rows = (row.cells for row in tables.sheets[0].rows)
+    return [dict(zip(keys, cells, strict=True)) for cells in rows]
+
+
+def read_data(source: TableLike) -> tuple[PathLike, list[TableDatum], list[str]]:
     """Return the name of a file or of some records, its data, and a sentence on each part that has none."""
-    if isinstance(source, str | os.PathLike):
-        path: PathLike = source
-        contents = _contents_of_file(source)
+    path, sheets, hidden, hepdata = _tables_in(source)
+    if hepdata:
+        contents = variables.contents_of(read_variables(path, hepdata))
     else:
-        path = "data"
-        contents = _contents_of_records(source)
+        contents = _contents_of_sheets(path, sheets, hidden)
     data = [datum for series in contents.series for datum in _data_of(os.path.basename(path), series)]
     return path, _told_apart(data), contents.left_out
 
@@ -151,26 +159,13 @@ def _is_filled(entry: TableEntry) -> bool:
     return not all(is_empty(cell) for column, cell in entry.cells if column.role != SCALE)
 
 
-def _contents_of_file(path: PathLike) -> Contents:
-    data = read_file(path)
-    if (found := read_variables(path, data)) is not None:
-        return variables.contents_of(found)
-    sheets, hidden = read_sheets(path, data, _has_header, "the columns process, value and error")
-    return _contents_of_sheets(path, sheets, hidden)
+def _tables_in(source: TableLike) -> TableSource:
+    return tables_in(source, _has_header, "process, value and error")
 
 
 def _has_header(rows: list[SheetRow]) -> bool:
     arranged = lines.arranged(rows)
     return any(map(is_header, arranged, [*arranged[1:], None]))
-
-
-def _contents_of_records(records: Records) -> Contents:
-    sheet = sheet_of(records)
-    if not _has_header(sheet.rows[:3]):
-        raise FlavorsumError(
-            f"The data need the keys process, value and error, not {quoted(sheet.rows[0].cells)}."
-        )
-    return _contents_of_sheets("data", [sheet], [])
 
 
 def _contents_of_sheets(path: PathLike, sheets: list[Sheet], hidden: list[str]) -> Contents:

@@ -15,18 +15,18 @@ from flavorsum.model.quantity import A_CP, SIGMA, WIDTH, B, C, Formula, Kind, M,
 from flavorsum.model.user_data import FormulaRow, Measured, UserData
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import NoMeasurementError
-from flavorsum.reading.tables.cells.records import Records
 from flavorsum.reading.tables.correlations import read_correlations
 from flavorsum.reading.tables.data import TableDatum, exceeds_one, read_data, require_possible
 from flavorsum.reading.tables.further import Further
 from flavorsum.reading.tables.meaning.labels import may_be_formula, split_label, unwrapped
+from flavorsum.reading.tables.source import TableLike
 from flavorsum.reading.tables.structure import at
 from flavorsum.reading.tables.targets import RowTarget, Seen, TargetReader, UnreadableError
 
 
 def read_measurements(
-    source: PathLike | Records,
-    correlations: PathLike | None,
+    source: TableLike,
+    correlations: TableLike | None,
     table: ChannelTable,
     wanted: Iterable[Quantity] = (),
 ) -> UserData:

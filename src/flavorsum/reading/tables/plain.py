@@ -9,14 +9,13 @@ from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.model.expression import Expression, parse
 from flavorsum.model.measurement import Limit, Measurement
 from flavorsum.model.quantity import FRACTION, KINDS, SIGMA, B, Kind, M
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.markup import plain_formula
 from flavorsum.reading.numbers import NoMeasurementError
 from flavorsum.reading.process import ProcessText, names_process, read_process
-from flavorsum.reading.tables.cells.records import Records
 from flavorsum.reading.tables.data import TableDatum, read_data, require_possible
 from flavorsum.reading.tables.meaning.labels import is_formula, unwrapped
 from flavorsum.reading.tables.meaning.mentions import is_specific, names_in
+from flavorsum.reading.tables.source import TableLike
 
 
 class PlainDatum(NamedTuple):
@@ -51,7 +50,7 @@ class _Label(NamedTuple):
     measures: str
 
 
-def read_plain(source: PathLike | Records) -> PlainTable:
+def read_plain(source: TableLike) -> PlainTable:
     """Return every row of a file as it is read, or with the reason that it is not."""
     path, data, left_out = read_data(source)
     name = os.path.basename(path)

@@ -24,7 +24,7 @@ from flavorsum.reports.amplitude_fit.notes import as_fitted, cites_pdg, notes
 from flavorsum.reports.amplitude_fit.scans import scan_data
 from flavorsum.reports.measurements import caveat, edition
 from flavorsum.reports.rows import rows_data
-from flavorsum.reports.rules.json import system_data
+from flavorsum.reports.system_data import system_data
 from flavorsum.version import AMPLITUDE_FIT_FORMAT, AMPLITUDE_FIT_VERSION
 
 Record = dict[str, Any]

@@ -17,7 +17,7 @@ from flavorsum.reports.comparison.predictions import beside, why_withheld
 from flavorsum.reports.labels import named_terms
 from flavorsum.reports.measurements import as_used, caveat, edition
 from flavorsum.reports.rows import disagreements, rows_data
-from flavorsum.reports.rules.json import system_data
+from flavorsum.reports.system_data import system_data
 
 _FIGURES = ("ratio", "ratio_error", "deviation", "residual", "residual_error", "breaking", "breaking_error")
 

@@ -12,7 +12,7 @@ from flavorsum.reports import terms
 from flavorsum.reports.fit.document import answers, assumptions, cites_pdg, left_out_value, upper_limit
 from flavorsum.reports.measurements import edition
 from flavorsum.reports.rows import rows_data
-from flavorsum.reports.rules.json import system_data
+from flavorsum.reports.system_data import system_data
 from flavorsum.version import FIT_FORMAT, FIT_VERSION
 
 Record = dict[str, Any]

@@ -10,55 +10,19 @@ import numpy as np
 from flavorsum.formats.json import Encoded, stream
 from flavorsum.hadrons.particles import is_closed
 from flavorsum.model.channel import RATE, ChannelTable
-from flavorsum.model.hamiltonian import QuarkTerm, Term
-from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.rules import RuleSet
-from flavorsum.model.spin import half
-from flavorsum.model.system import System
 from flavorsum.reports import notes
 from flavorsum.reports.display import SECTION_OF, Display
 from flavorsum.reports.layouts import layout_of
+from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.rules.diagrams import diagram_data
 from flavorsum.reports.rules.document import shown_kinds
+from flavorsum.reports.system_data import system_data
 from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
 
 CHANNELS_AT_ONCE = 20_000
-
-
-def _multiplet(multiplet: Multiplet) -> dict[str, Any]:
-    ids = multiplet.ids and dict(zip(multiplet.names, multiplet.ids, strict=True))
-    data = {"name": multiplet.name, "members": multiplet.irreps, "states": multiplet.mixed, "ids": ids}
-    return data | ({"shape": multiplet.shape} if multiplet.shape else {})
-
-
-def _term(term: Term) -> dict[str, Any]:
-    ckm, elements = (row and list(map(str, row)) for row in (term.factors, term.elements))
-    kind = {"quarks": term.quarks} if isinstance(term, QuarkTerm) else {"spin": half(term.twice_spin)}
-    return {**kind, "ckm": ckm, "ckm_elements": elements, "phase": term.phase}
-
-
-def system_data(system: System) -> dict[str, Any]:
-    return {
-        "process": str(system),
-        "initial": list(map(_multiplet, system.initial)),
-        "final": list(map(_multiplet, system.final)),
-        "hamiltonian": {
-            "terms": list(map(_term, system.hamiltonian.terms)),
-            "description": system.hamiltonian.description,
-        },
-        **{key: getattr(system, key) for key in ("integrated", "exchange", "without", "symmetry")},
-        **({"remarks": system.remarks} if system.remarks else {}),
-        **({"neglect": system.assumptions.neglect} if system.assumptions.neglect else {}),
-        **({"kpw": True} if system.assumptions.kpw else {}),
-        **({"isospin_breaking": system.isospin_breaking} if system.is_su3 else {}),
-        **(
-            {"selection_rules": True, "forbidden_by": system.selection.forbidden_by}
-            if system.selection
-            else {}
-        ),
-    }
 
 
 def _by_slot(
@@ -115,7 +79,7 @@ def _listed_orders(solver: Solver, kind: str) -> range:
     return range(len(solver.counts(kind)) if last is None else last + 1)
 
 
-def result_json(solver: Solver, display: Display) -> Iterator[str]:
+def result_json(solver: Solver, display: Display, provenance: Provenance) -> Iterator[str]:
     system = solver.system
     orders = {kind: display.orders or _listed_orders(solver, kind) for kind in shown_kinds(solver, display)}
     order = display.diagram_order
@@ -134,6 +98,7 @@ def result_json(solver: Solver, display: Display) -> Iterator[str]:
             "format": RESULT_FORMAT,
             "version": RESULT_VERSION,
             "flavorsum": __version__,
+            **provenance.as_json(orders=display.orders, show=display.show),
             "system": system_data(system),
             "rates": solver.method,
             "p_factor": layout_of(system).p_factor(),

@@ -7,6 +7,7 @@ from flavorsum.formats.wolfram import wolfram
 from flavorsum.reports.display import Display
 from flavorsum.reports.layouts import layout_of
 from flavorsum.reports.notes import notes
+from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.rules.association import KEYS, association, diagram_keys
 from flavorsum.reports.rules.document import require_writable_in_full, result_document, shown_kinds
 from flavorsum.reports.rules.json import result_json
@@ -34,14 +35,17 @@ def announcement(solver: Solver, format: str, display: Display) -> str | None:
     return warning if size > LARGE_OUTPUT else None
 
 
-def write_result(solver: Solver, format: str, display: Display, whole: bool = False) -> Iterator[str]:
+def write_result(
+    solver: Solver, provenance: Provenance, format: str, display: Display, whole: bool = False
+) -> Iterator[str]:
+    """Yield the pieces of a result in one format."""
     kinds = shown_kinds(solver, display)
     layout_of(solver.system).require(display)
     solver.require(kinds, display.orders)
     if display.full and format not in ("json", "wolfram"):
         require_writable_in_full(solver, kinds, display)
     if format == "json":
-        yield from result_json(solver, display)
+        yield from result_json(solver, display, provenance)
     elif format == "wolfram":
         remarks = filter(None, [solver.system.hamiltonian.description, *notes(solver.table)])
         complete = [KEYS[kind] for kind in kinds if display.orders is None and solver.is_exhaustive(kind)]

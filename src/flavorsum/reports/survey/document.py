@@ -10,6 +10,7 @@ from flavorsum.formats.json import stream
 from flavorsum.formats.text import TextWriter
 from flavorsum.model.system import SYMMETRIES
 from flavorsum.reports.display import Display
+from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.survey import findings
 from flavorsum.version import SURVEY_FORMAT, SURVEY_VERSION, __version__
 
@@ -123,10 +124,12 @@ def survey_document(settings: Row, rows: Sequence[Row], display: Display) -> Doc
     return document + credit(settings)
 
 
-def write_survey(settings: Row, rows: Sequence[Row], format: str, display: Display) -> str:
+def write_survey(
+    settings: Row, rows: Sequence[Row], provenance: Provenance, format: str, display: Display
+) -> str:
     if format == "json":
         head = {"format": SURVEY_FORMAT, "version": SURVEY_VERSION, "flavorsum": __version__}
-        return "".join(stream(head | {"settings": settings, "systems": iter(rows)}))
+        return "".join(stream(head | provenance.as_json() | {"settings": settings, "systems": iter(rows)}))
     if format == "text":
         return TextWriter(display.width, display.ascii).write(survey_document(settings, rows, display))
     # ASCII reads the same in every spreadsheet, and an apostrophe keeps a cell from becoming a formula.

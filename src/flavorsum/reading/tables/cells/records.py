@@ -16,7 +16,7 @@ class DataFrame(Protocol):
 Records = Sequence[Mapping[str, object]] | DataFrame
 
 
-def sheet_of(records: Records) -> Sheet:
+def sheet_of(records: object) -> Sheet:
     """Return the records as the cells of a table, with their keys as its header."""
     rows = records.to_dict("records") if hasattr(records, "to_dict") else records
     if not isinstance(rows, list | tuple) or not rows or not all(isinstance(row, Mapping) for row in rows):

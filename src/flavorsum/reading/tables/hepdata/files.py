@@ -20,29 +20,28 @@ from flavorsum.reading.tables.structure import MAX_COLUMNS, MAX_FILE, MAX_ROWS, 
 _METADATA = re.compile(r"#: (table_doi|name|description|data_file|data_license|keyword [^:]*):")
 
 
-def read_variables(path: PathLike, data: bytes) -> list[HepDataVariable] | None:
-    """Return the dependent variables of a file, or None if the file is not HEPData's."""
+def hepdata_texts(path: PathLike, data: bytes) -> dict[str, str]:
+    """Return HEPData's YAML and JSON files by name, or else its CSV exports. Other files have none."""
     members = _members(path, data)
     if members is None and is_zip(data):
-        return None
+        return {}
     files = {name: decoded(path, x, "cp1252") for name, x in (members or {"": data}).items()}
-    variables = _from_texts(path, files)
-    if variables is None and members is not None:
-        raise FlavorsumError(f"{os.fspath(path)} is an archive with no table of HEPData. Unpack it.")
-    return variables
-
-
-def _from_texts(path: PathLike, files: dict[str, str]) -> list[HepDataVariable] | None:
-    """Return the variables of the YAML and JSON files, or else of the CSV exports, or else None."""
-    documents = {
-        name: text for name, text in files.items() if _is_document(text) or name == "submission.yaml"
-    }
-    if documents:
-        return _from_documents(path, documents)
     exports = {name: text for name, text in files.items() if text.lstrip().startswith("#:")}
-    if not exports:
-        return None
-    return [variable for name, text in exports.items() for variable in _from_csv(path, name, text)]
+    texts = _documents_among(files) or exports
+    if not texts and members is not None:
+        raise FlavorsumError(f"{os.fspath(path)} is an archive with no table of HEPData. Unpack it.")
+    return texts
+
+
+def read_variables(path: PathLike, texts: dict[str, str]) -> list[HepDataVariable]:
+    """Return the dependent variables in the texts of HEPData's files."""
+    if documents := _documents_among(texts):
+        return _from_documents(path, documents)
+    return [variable for name, text in texts.items() for variable in _from_csv(path, name, text)]
+
+
+def _documents_among(files: dict[str, str]) -> dict[str, str]:
+    return {name: text for name, text in files.items() if _is_document(text) or name == "submission.yaml"}
 
 
 def _members(path: PathLike, data: bytes) -> dict[str, bytes] | None:

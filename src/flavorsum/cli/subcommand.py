@@ -1,10 +1,12 @@
-"""Help pages with the options grouped by purpose, and a hint where a process lacks its quotes."""
+"""What every subcommand does: it groups its help, hints at missing quotes, and writes over no input."""
 
 from typing import Any
 
 from typer.core import TyperCommand
 
 from flavorsum.errors import FlavorsumError
+from flavorsum.formats.files import is_same_file, require_no_input
+from flavorsum.reports.provenance import FILE_ARGUMENTS
 
 OUTPUT = "Output"
 _LAST = (OUTPUT, "Help")
@@ -30,6 +32,16 @@ class Command(TyperCommand):
                 '"D0 -> K- pi+". Without them a shell takes the > as an order to write a file.'
             )
         return extra
+
+    def invoke(self, ctx: Any) -> Any:
+        inputs = [path for name in (*FILE_ARGUMENTS, "file") if (path := ctx.params.get(name))]
+        output = ctx.params.get("output")
+        picture = ctx.params.get("plot")
+        require_no_input(output, inputs)
+        require_no_input(picture, inputs)
+        if output and picture and is_same_file(output, picture):
+            raise FlavorsumError("--output and --plot name one file. Give each its own.")
+        return super().invoke(ctx)
 
 
 def example(*commands: str) -> dict[str, Any]:

@@ -1,0 +1,72 @@
+"""The first stage: a user's file or records as text cells, which a saved result can hold and give back."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.reading.files import PathLike
+from flavorsum.reading.tables.cells.files import HasHeader, read_file, read_sheets
+from flavorsum.reading.tables.cells.records import Records, sheet_of
+from flavorsum.reading.tables.hepdata.files import hepdata_texts
+from flavorsum.reading.tables.structure import Sheet, SheetRow
+
+TableLike = PathLike | Records | Mapping[str, Any]
+"""A file, records, or the tables of a file as a saved result holds them."""
+
+
+class TableSource(NamedTuple):
+    """The tables of the file called `name`: its `sheets`, or else the texts of `hepdata` by file name.
+
+    `hidden` has a sentence on each part of a workbook that its user does not see.
+    """
+
+    name: str
+    sheets: list[Sheet]
+    hidden: list[str]
+    hepdata: dict[str, str]
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the form that `tables_in` takes back. It has the tables alone, and no text around them."""
+        if self.hepdata:
+            return {"file": self.name, "hepdata": self.hepdata}
+        sheets = [{"name": sheet.name, "rows": list(map(_row_as_json, sheet.rows))} for sheet in self.sheets]
+        return {"file": self.name, "sheets": sheets} | ({"hidden": self.hidden} if self.hidden else {})
+
+
+def tables_in(source: TableLike, has_header: HasHeader, expected: str) -> TableSource:
+    """Return the tables of a source. One must have a header, with the columns that are `expected`."""
+    if isinstance(source, str | os.PathLike):
+        content = read_file(source)
+        if texts := hepdata_texts(source, content):
+            return TableSource(os.fspath(source), [], [], texts)
+        return TableSource(
+            os.fspath(source), *read_sheets(source, content, has_header, f"the columns {expected}"), {}
+        )
+    if isinstance(source, Mapping) and "file" in source:
+        return _from_json(source)
+    sheet = sheet_of(source)
+    if not has_header(sheet.rows[:3]):
+        raise FlavorsumError(f"The data need the keys {expected}, not {quoted(sheet.rows[0].cells)}.")
+    return TableSource("data", [sheet], [], {})
+
+
+def _row_as_json(row: SheetRow) -> dict[str, Any]:
+    return {key: value for key, value in row._asdict().items() if value or key in ("place", "cells")}
+
+
+def _from_json(held: Mapping[str, Any]) -> TableSource:
+    try:
+        sheets = [Sheet(str(x["name"]), list(map(_row_from_json, x["rows"]))) for x in held.get("sheets", ())]
+        hepdata = {str(name): str(text) for name, text in held.get("hepdata", {}).items()}
+        hidden = list(map(str, held.get("hidden", ())))
+    except (LookupError, TypeError, AttributeError) as error:
+        raise FlavorsumError(f"The saved tables of {quoted(held['file'])} are damaged ({error!r}).") from None
+    if not hepdata and not sheets:
+        raise FlavorsumError(f"The saved tables of {quoted(held['file'])} are empty.")
+    return TableSource(str(held["file"]), sheets, hidden, hepdata)
+
+
+def _row_from_json(row: Mapping[str, Any]) -> SheetRow:
+    cells = list(map(str, row["cells"]))
+    return SheetRow(str(row["place"]), cells, str(row.get("section", "")), bool(row.get("has_span")))
