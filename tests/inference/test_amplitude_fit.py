@@ -240,3 +240,23 @@ def test_the_phase_between_two_waves_is_that_of_alpha_and_beta(tmp_path):
     (p_wave,) = (x for x in amplitudes if x["name"] == "A(Xi- -> Lambda pi-)" and x["wave"] == "P")
     beta = math.sqrt(1 - 0.4**2) * math.sin(math.radians(30))
     assert p_wave["phase"]["value"] == pytest.approx(math.degrees(math.atan2(beta, -0.4)), abs=0.1)
+
+
+def test_a_parameter_that_only_limits_fix_is_counted():
+    """Two rates are |T|², and the limits are on λ² |T + E|² and |E|². Pseudo-data give the p-value."""
+    fit = fit_in_limit("B0 -> Lambda_c+ Lambda_cbar-", symmetry="SU3")
+    terms = data_of(fit)["measurements"] + data_of(fit)["limits"]
+    true = np.array([x["fitted"] / (x.get("error") or x["limit"] / 1.96) for x in terms])
+    # In units of the best fit's T, whose E is opposite to it and has the size that the two limits imply.
+    best = 1 - math.sqrt(terms[2]["fitted"] / terms[1]["fitted"] / 0.0533)
+    tree, exchange = (x.reshape(-1, 1) for x in np.mgrid[0:2:121j, 0:0.7:71j])
+    rates = true[:2] * tree**2, true[3] * (exchange / best) ** 2
+    nearest, farthest = (true[2] * ((tree + sign * exchange) / (1 - best)) ** 2 for sign in (-1, 1))
+    chi2 = []
+    for data in true + np.random.default_rng(0).normal(size=(4000, 4)):
+        misses = np.hstack(
+            [rates[0] - data[:2], np.clip(data[2], nearest, farthest) - data[2], rates[1] - data[3]]
+        )
+        chi2.append((misses**2).sum(axis=1).min())
+    chance = np.mean(np.array(chi2) > fit.chi2)
+    assert fit.degrees_of_freedom == 2 and chance <= fit.p_value < 2.5 * chance

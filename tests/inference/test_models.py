@@ -185,7 +185,7 @@ def test_constraints_count_and_bounds_hold():
     assert constrained.degrees_of_freedom == plain.degrees_of_freedom + 1
     assert constrained.predictions[-1].value == pytest.approx(0.3, abs=0.003)
     bounded = fit_in_limit(DP, model={"constraints": {"|E/T|": "< 0.05"}}, observable="|E/T|", **NO_ETA)
-    assert bounded.p_value is None and bounded.predictions[-1].value == pytest.approx(0.05, rel=0.03)
+    assert bounded.p_value is None and 0.04999 < bounded.predictions[-1].value <= 0.05
 
 
 def test_a_scan_agrees_with_fits_at_fixed_values():
@@ -343,3 +343,79 @@ def test_refusals(tmp_path, text, cause):
     with pytest.raises(fs.FlavorsumError, match=cause) as refusal:
         fs.likelihood(DP, model=path, **NO_ETA)
     assert "mine.toml" in str(refusal.value)
+
+
+KAON_SCALE = {"parameters": {"r": "positive"}, "scale": {"T[3s]": "r"}}
+
+
+@pytest.mark.parametrize(("bound", "edge"), [("< 1.0", 1.0), ("> 1.3", 1.3), (">= 0.5, <= 1.1", 1.1)])
+def test_a_bound_that_the_data_press_on_is_as_good_as_a_fixed_value(bound, edge):
+    bounded = fit_in_limit(DP, model=KAON_SCALE | {"constraints": {"r": bound}}, **NO_ETA)
+    fixed = fit_in_limit(DP, model=KAON_SCALE | {"parameters": {"r": edge}}, **NO_ETA)
+    found = bounded.parameters["r"]
+    assert bounded.chi2 == pytest.approx(fixed.chi2, abs=0.01) and bounded.p_value is None
+    assert found.value == pytest.approx(edge, rel=1e-5)
+    assert found.low95 >= edge if edge == 1.3 else found.high95 <= edge
+
+
+def test_a_curved_bound_holds_from_below_and_with_breaking():
+    bounded = fs.fit_amplitudes(DP, model={"constraints": {"|C/T|": "> 0.6"}}, observable="|C/T|", **NO_ETA)
+    tied = {"parameters": {"d": "phase"}, "diagrams": {"C": "0.6 * T * exp(I*d)"}}
+    assert bounded.chi2 == pytest.approx(fit_in_limit(DP, model=tied, **NO_ETA).chi2, abs=0.01)
+    assert bounded.predictions[-1].low95 >= 0.6 and bounded.with_breaking.predictions[-1].low95 >= 0.6
+    assert "at least 0.6" in bounded.render() and data_of(bounded)["lower_bounds"][0]["value"] == 0.6
+
+
+def test_a_bound_that_is_not_met_changes_nothing():
+    free = fit_in_limit(DP, model=KAON_SCALE, **NO_ETA)
+    bounded = fit_in_limit(DP, model=KAON_SCALE | {"constraints": {"r": "> 0, < 2"}}, **NO_ETA)
+    assert (bounded.chi2, bounded.p_value) == pytest.approx((free.chi2, free.p_value), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ({"parameters": {"r": 1.2}, "constraints": {"r": "< 1"}}, "no point of the model"),
+        ({"constraints": {"r": "> 2, < 1"}}, "must be below"),
+        ({"constraints": {"r": "< 2, < 1"}}, "bare number"),
+        ({"constraints": {"B(Bs0 -> D- pi+)": "> 0"}}, "Nothing sets the scale"),
+        ({"parameters": {"r": "1.193 ± 2%"}}, "ambiguous"),
+        ({"parameters": {"r": "1.2 ± 0.1%"}}, "ambiguous"),
+        ({"constraints": {"r": "1.2 +- 5 %"}}, "ambiguous"),
+        ({"parameters": {"r": "1.2 +- -0.1"}}, "is not a number"),
+        ({"scale": {"T[3s]": "r * (1.2 +- -0.1)"}}, "value with an error"),
+    ],
+    ids=str,
+)
+def test_a_doubtful_number_or_bound_is_refused(model, message):
+    with pytest.raises(fs.FlavorsumError, match=message):
+        fit_in_limit(DP, model=KAON_SCALE | model, **NO_ETA)
+
+
+def test_a_model_is_read_as_it_is_typed():
+    typed = {"version": "1", "system": "B\u00a0->  Dbar P(9)", "parameters": {"r": "1.193\u00a0+- 2e-3"}}
+    usual = {"parameters": {"r": "1.193(2)"}}
+    first, second = (fit_in_limit(DP, model=KAON_SCALE | x, **NO_ETA).chi2 for x in (typed, usual))
+    assert first == second
+
+
+@pytest.mark.parametrize("formula", ["1e-12*N", "1e12*N", "1e-12*N*T", "1e9*N*T"])
+def test_the_unit_of_a_parameter_does_not_matter(formula):
+    model = {"parameters": {"N": "complex"}, "diagrams": {"E": formula}}
+    assert fit_in_limit(DP, model=model, **NO_ETA).chi2 == pytest.approx(fit_in_limit(DP, **NO_ETA).chi2)
+
+
+def test_the_unit_of_an_added_amplitude_does_not_matter():
+    models = ({"parameters": {"N": "complex"}, "add": {"B0 -> D- K+": f"{x} * N"}} for x in (0.01, 1e-13))
+    first, second = (fit_in_limit(DP, model=model, **NO_ETA).chi2 for model in models)
+    assert first == pytest.approx(second) and first < 150
+
+
+def test_a_free_mixing_phase_has_both_solutions():
+    """With one weak phase, S(J/ψ K_S) is sin φ_d, up to twice the phase A² λ⁴ η between V_cs and V_cd."""
+    fit = fit_in_limit("B0 -> J/psi K0", symmetry="I", free="phi_d")
+    (other,) = data_of(fit)["mirror_phases"]
+    both = other["value"] + fit.parameters["phi_d"].value
+    assert both == pytest.approx(math.pi + 4 * 0.826**2 * 0.225**4 * 0.361, abs=2e-4)
+    with_penguin = fit_in_limit("B0 -> J/psi K0", symmetry="SU3", cp=True, free="phi_d")
+    assert "second solution for phi_d" in " ".join(data_of(with_penguin)["answers"])

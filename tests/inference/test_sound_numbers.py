@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from helpers import compare_with, data_of, run
+from helpers import compare_with, data_of, fit_in_limit, rows_of, run
 
 import flavorsum as fs
 from flavorsum.data.asymmetries import listed_asymmetries
@@ -241,3 +241,48 @@ def test_asymmetries_are_found_whichever_neutral_kaon_is_written():
 def test_an_exact_rule_is_zero_sigma_from_exact(tmp_path):
     rows = "process,value\nD0 -> K+ K-,2.0(1)e-3\nD0 -> pi+ pi-,2.0(1)e-3"
     assert math.isclose(compare_with(tmp_path, rows).tests[1].deviation, 0, abs_tol=1e-9)
+
+
+@pytest.mark.parametrize("command", [fs.compare, fit_in_limit])
+def test_a_function_that_sympy_rewrites_has_its_value(command):
+    texts = ["tan(pi/2 - B(D0 -> K- pi+))", "B(D0 -> K- pi+)"]
+    cotangent, angle = data_of(command("D0 -> K- pi+", observable=texts))["observables"]
+    assert cotangent["value"] == pytest.approx(1 / math.tan(angle["value"]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"parameters": {"A": 0}}, "clear of 0"),
+        ({"parameters": {"A": 30}}, "below 1"),
+        ({"parameters": {"V_ub": 0}}, "must not be 0"),
+        ({"parameters": {"rhobar": 0, "etabar": 0}}, "clear of 0"),
+        ({"parameters": {"rhobar": 1e6}}, "below 1"),
+        ({"parameters": {"lambda": 1e-30}}, "between 0 and 1"),
+        ({"parameters": {"lambda": "0.225 ± 1%"}}, "ambiguous"),
+        ({"data": rows_of("B0 -> pi0 pi0,< 1e-25")}, "lost in rounding"),
+        ({"data": rows_of("B(B0 -> pi0 pi0)/B(B0 -> pi+ pi-),< 1e-200")}, "lost in rounding"),
+        ({"data": rows_of("B(B0 -> pi+ pi-)/B(B0 -> pi0 pi0),2.75 ± 5%")}, "ambiguous"),
+        ({"data": rows_of("B(B0 -> pi+ pi-)/B(B0 -> pi0 pi0),3 ± 10%")}, "ambiguous"),
+        ({"observable": "tan(pi/2) * B(B0 -> pi0 pi0)"}, "infinite"),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("command", [fs.compare, fit_in_limit])
+def test_an_impossible_input_is_refused(command, options, message):
+    with pytest.raises(fs.FlavorsumError, match=message):
+        command("B0 -> pi+ pi-", symmetry="I", **options)
+
+
+def test_a_ratio_in_percent_is_read():
+    (row,) = fs.read_data(rows_of("B(B0 -> D- K+)/B(B0 -> D- pi+),8.19 ± 0.20 %")).rows
+    assert (row.value, row.error_plus) == pytest.approx((0.0819, 0.002))
+
+
+def test_two_mixed_nonets_do_not_share_an_angle():
+    names = ["k+", "k0", "a+", "a0", "a-", "sigma", "f0", "k0bar", "k-"]
+    scalars = fs.Multiplet("S", names, shape="mixed nonet")
+    usual = fs.derive("D0 -> eta pi0", symmetry="SU3").system
+    assert usual.replace(final=[scalars, scalars], exchange=None).angle == "theta"
+    with pytest.raises(fs.FlavorsumError, match="share one angle"):
+        usual.replace(final=[scalars, usual.final[0]], exchange=None)

@@ -30,6 +30,7 @@ _ELEMENTS = frozenset(f"V_{up}{down}" for up in "uct" for down in "dsb")
 ANGLES = ("alpha", "beta", "gamma")
 _NEEDS |= dict.fromkeys(("V_ub", "V_td", "V_ts", "rho", "eta", *ANGLES), _APEX)
 _ROUNDING = 1e-12
+_SMALLEST = 1e-5  # of λ; a smaller one is lost in rounding
 
 
 def _symbols(factors: Iterable[Expression]) -> list[str]:
@@ -61,9 +62,24 @@ def parameters_of(factors: list[Expression], given: Mapping[str, Measurement]) -
         raise FlavorsumError(
             f"The symbol {quoted(name)} has no value. Give one with --parameter {name}=VALUE."
         )
-    if "lambda" in needed and not 0 < known["lambda"].value < 1:
-        raise FlavorsumError(f"lambda = {known['lambda'].value:g} must lie between 0 and 1.")
-    return {name: known[name] for name in needed}
+    inputs = {name: known[name] for name in needed}
+    _require_possible({name: x.value for name, x in inputs.items()})
+    return inputs
+
+
+def _require_possible(values: Mapping[str, float]) -> None:
+    """Refuse parameters that give no unitary matrix, or one in which a term of a Hamiltonian vanishes."""
+    if not _SMALLEST < values.get("lambda", 0.5) < 1:
+        raise FlavorsumError(
+            f"lambda = {values['lambda']:g} must lie between 0 and 1, and above {_SMALLEST:g}."
+        )
+    for name in (x for x in _ELEMENTS & values.keys() if abs(values[x]) < _SMALLEST**3):
+        raise FlavorsumError(f"{name} must not be 0. To leave out its term, use --dominant.")
+    matrix = Matrix({name: x for name, x in values.items() if name in DEFAULTS})
+    if "A" in values and not _SMALLEST**2 < matrix.s23 < 1:
+        raise FlavorsumError(f"A = {values['A']:g} must be clear of 0, and A λ² below 1.")
+    if "rhobar" in values and not _SMALLEST**3 < abs(matrix.corner) < 1:
+        raise FlavorsumError("rhobar and etabar must make |V_ub| clear of 0, and below 1.")
 
 
 class Matrix:
@@ -116,9 +132,9 @@ class Matrix:
         """Return an element in the standard parametrisation, in which `corner` is s13 e^(iδ)."""
         s12 = self._s12
         c12 = self._c12
-        s23 = self._s23
+        s23 = self.s23
         c23 = self._c23
-        corner = self._corner
+        corner = self.corner
         formulas: dict[str, Callable[[], Value]] = {
             "V_ud": lambda: c12 * self._c13,
             "V_us": lambda: s12 * self._c13,
@@ -137,7 +153,7 @@ class Matrix:
         return self._parameter("lambda")
 
     @cached_property
-    def _s23(self) -> Value:
+    def s23(self) -> Value:
         return self._parameter("A") * self._s12**2
 
     @cached_property
@@ -146,20 +162,20 @@ class Matrix:
 
     @cached_property
     def _c23(self) -> Value:
-        return (1 - self._s23**2) ** 0.5
+        return (1 - self.s23**2) ** 0.5
 
     @cached_property
     def _c13(self) -> Value:
-        return (1 - abs(self._corner) ** 2) ** 0.5
+        return (1 - abs(self.corner) ** 2) ** 0.5
 
     @cached_property
     def _apex(self) -> Value:
         return self._parameter("rhobar") + 1j * self._parameter("etabar")
 
     @cached_property
-    def _corner(self) -> Value:
-        top = self._s12 * self._s23 * self._c23 * self._apex
-        return top / (self._c12 * (1 - self._s23**2 * self._apex))
+    def corner(self) -> Value:
+        top = self._s12 * self.s23 * self._c23 * self._apex
+        return top / (self._c12 * (1 - self.s23**2 * self._apex))
 
 
 def in_two_generations(factor: Expression, given: Container[str]) -> Expression:

@@ -56,6 +56,10 @@ class UncertainEvaluation:
         name = type(node).__name__
         if name in ("Abs", "conjugate", "re"):
             return -argument if name == "Abs" and central(argument) < 0 else argument
+        if name == "cot":  # SymPy's name for tan(π/2 − x)
+            return 1 / umath.tan(argument)
+        if name not in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"):
+            raise FlavorsumError(f"it amounts to the function {name}, which we cannot evaluate")
         return getattr(umath, name)(argument)
 
     def _power(self, base: Expression, exponent: Expression) -> Uncertain:

@@ -17,6 +17,11 @@ class Role(Enum):
     LIMIT = "limit"
     BOUND = "bound"  # a measured sum that has channels of another system too
     NUISANCE = "nuisance"
+    AT_MOST = "at most"  # the bounds of a user's model, which are walls as wide as their error
+    AT_LEAST = "at least"
+
+
+WALLS = (Role.AT_MOST, Role.AT_LEAST)
 
 
 @dataclass(frozen=True, eq=False)

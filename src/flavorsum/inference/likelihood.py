@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flavorsum.dataset.datum import Datum, Role
+from flavorsum.dataset.datum import WALLS, Datum, Role
 from flavorsum.exact.rows import Array
 from flavorsum.inference.expressions import Expressions, Subject
 from flavorsum.model.expression import Expression
@@ -21,6 +21,7 @@ from flavorsum.theory.model import Model
 from flavorsum.theory.points import Points, Space
 
 LEAST_EIGENVALUE = 4e-4  # of a matrix of correlations, so that a perfect one can be inverted
+WALL_DEPTH = 2.0  # a wall begins so many widths inside its bound, so that no interval gets beyond that
 
 
 class Part(NamedTuple):
@@ -171,13 +172,32 @@ class Likelihood:
     @cached_property
     def _measured(self) -> tuple[Array, Array]:
         figures = np.array([(datum.value, datum.error) for datum in self.terms]).reshape(-1, 2)
-        return figures[:, :1], figures[:, 1:]
+        values, errors = figures[:, :1], figures[:, 1:]
+        # With a negative error, the pull of a lower bound is positive beyond it too.
+        errors[[datum.role is Role.AT_LEAST for datum in self.terms]] *= -1
+        values[self.walls] -= WALL_DEPTH * errors[self.walls]
+        return values, errors
+
+    @cached_property
+    def walls(self) -> list[int]:
+        """Return the rows of the bounds that a user's model sets."""
+        return [row for row, datum in enumerate(self.terms) if datum.role in WALLS]
+
+    @cached_property
+    def _wall_expressions(self) -> Expressions:
+        return self.expressions([self.terms[row].expression for row in self.walls])
+
+    def beyond_walls(self, points: Points) -> tuple[Array, Array]:
+        """Return by how many widths each wall is passed, in the shape (walls, points), and the Jacobian."""
+        fitted, jacobian = self._wall_expressions.all(points)
+        values, errors = (x[self.walls] for x in self._measured)
+        return (fitted - values) / errors, jacobian / errors[:, :, None]
 
     @cached_property
     def _special_rows(self) -> tuple[list[int], list[int]]:
-        """Return the angles, and the sums that are only bounds."""
+        """Return the angles, and the terms that are only bounds."""
         angles = [row for row, datum in enumerate(self.terms) if datum.kind is PHI]
-        return angles, [row for row, datum in enumerate(self.terms) if datum.role is Role.BOUND]
+        return angles, [row for row, datum in enumerate(self.terms) if datum.role in (Role.BOUND, *WALLS)]
 
     @cached_property
     def _whitening(self) -> tuple[list[int], Array]:
@@ -204,8 +224,9 @@ class Likelihood:
         if angles:
             gaps[angles] = (gaps[angles] + math.pi) % math.tau - math.pi
         if bounds:
-            jacobian[bounds] *= gaps[bounds, :, None] > 0
-            gaps[bounds] = np.maximum(gaps[bounds], 0.0)
+            is_beyond = gaps[bounds] / errors[bounds] > 0
+            jacobian[bounds] *= is_beyond[:, :, None]
+            gaps[bounds] *= is_beyond
         jacobian /= errors[:, :, None]
         return gaps / errors, jacobian
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.model.expression import Expression
 
@@ -129,6 +130,7 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sin": _analytic(np.sin, np.cos),
     "cos": _analytic(np.cos, lambda x: -np.sin(x)),
     "tan": _analytic(np.tan, lambda x: np.cos(x) ** -2),
+    "cot": _analytic(lambda x: 1 / np.tan(x), lambda x: -(np.sin(x) ** -2)),  # SymPy's for tan(π/2 − x)
     "atan": _analytic(np.arctan, lambda x: 1 / (1 + x**2)),
     "sinh": _analytic(np.sinh, np.cosh),
     "cosh": _analytic(np.cosh, np.sinh),
@@ -165,7 +167,10 @@ class Evaluation:
             return self._symbol(expression.name)
         if not expression.args:
             return float(expression) if expression.is_extended_real else complex(expression)
+        name = type(expression).__name__
+        if name not in _FUNCTIONS:
+            raise FlavorsumError(f"{expression} has the function {name}, which we cannot evaluate.")
         try:
-            return _FUNCTIONS[type(expression).__name__](*map(self, expression.args))
+            return _FUNCTIONS[name](*map(self, expression.args))
         except (ZeroDivisionError, OverflowError):
             return math.inf

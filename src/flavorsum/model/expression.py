@@ -297,10 +297,7 @@ class _Parser:
         is_adjacent = self.text[self.at : self.at + 1] in ("(", "[")
         if name in self.calls and self.peek() in ("(", "["):
             return _Value(self.calls[name](self.argument()))
-        if name.lower() in self.lexicon.functions and self.peek() in _CLOSING:
-            argument = self.bracketed()
-            return argument._replace(expression=self.lexicon.functions[name.lower()](argument.expression))
-        if name.lower() in _FUNCTIONS and self.peek() in _CLOSING:
+        if name.lower() in {*self.lexicon.functions, *_FUNCTIONS} and self.peek() in _CLOSING:
             return self.function(name.lower(), self.bracketed())
         if is_adjacent or name.lower() in _FUNCTIONS:
             known = ", ".join([*self.calls, *sorted({*_FUNCTIONS, *self.lexicon.functions})])
@@ -308,6 +305,11 @@ class _Parser:
         return None
 
     def function(self, name: str, argument: _Value) -> _Value:
+        pole = {"tan": self.sympy.cos, "atan": lambda x: 1 + x**2}.get(name)
+        if pole and argument.bits <= 64 and argument.expression.is_number and pole(argument.expression) == 0:
+            raise self.error(f"{name} is infinite there")
+        if name in self.lexicon.functions:
+            return argument._replace(expression=self.lexicon.functions[name](argument.expression))
         if name == "sqrt":
             return self.exponentiate(argument, self.sympy.S.Half)
         if name != "conjugate" and (

@@ -13,6 +13,7 @@ from flavorsum.model.assumptions import NO_ASSUMPTIONS, Assumptions
 from flavorsum.model.hamiltonian import Hamiltonian, QuarkTerm
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.selection import Conjugation, Selection
+from flavorsum.model.shapes import MIXED_PLACES
 from flavorsum.model.spin import Spin, half
 from flavorsum.su3.tensors import twice_isospin
 
@@ -115,6 +116,12 @@ class System:
             raise FlavorsumError(f"`exchange` needs identical final multiplets, and {self} has none.")
         if len({m.rotation.angle for m in self.multiplets if m.rotation}) > 1:
             raise FlavorsumError(f"{self} has several mixing angles. Only one may be a symbol.")
+        nonets = [m for m in self.multiplets if m.shape and m.rotation]
+        if len({tuple(m.names[i] for i in MIXED_PLACES) for m in nonets}) > 1:
+            raise FlavorsumError(
+                f"{self} has two mixed nonets, which would share one angle. Give one of them the shape "
+                '"nonet", which is ideally mixed, or "octet".'
+            )
         for names in self.without:
             if not self._is_a_channel(names):
                 raise FlavorsumError(f"{quoted(names)} in `without` must name one member of each multiplet.")

@@ -62,12 +62,12 @@ class Parameter(NamedTuple):
 
 
 class Constraint(NamedTuple):
-    """The `formula` was measured or, if the constraint `is_bound`, may not exceed the measurement."""
+    """The `formula` was measured if `side` is 0. It is at most the value for 1, and at least that for −1."""
 
     statement: Statement
     formula: Formula
     measurement: Measurement
-    is_bound: bool
+    side: int
 
 
 class Signed(NamedTuple):

@@ -176,8 +176,11 @@ def _integer(text: str | None) -> int | None:
     return None if text is None else int(text.replace(" ", ""))
 
 
-def read_number(text: str) -> Typed:
-    """Return a value with its errors, in units of 1, MeV, pb, seconds or radians."""
+def read_number(text: str, may_exceed_one: bool = False) -> Typed:
+    """Return a value with its errors, in units of 1, MeV, pb, seconds or radians.
+
+    Only for a quantity that `may_exceed_one` can the error in 2.75 ± 5% be a relative one.
+    """
     scanner = _scanner_of(text)
     bracketed = bool(scanner.take(_OPENING))
     value = scanner.amount(scanner.need(_SIGN)[1])
@@ -188,11 +191,11 @@ def read_number(text: str) -> Typed:
     _require_end(scanner, errors)
     unit = (UNITS | ROW_UNITS).get(ending["unit"])
     power = _integer(ending["power"])
-    if _is_unclear(value, errors, bracketed, power, unit):
-        raise FlavorsumError(
-            f"In {quoted(text)} it is unclear what the scale applies to, so it is ambiguous. Write "
-            "(3.9 ± 0.1)e-2 or (3.9 ± 0.1)%, or both numbers in full."
-        )
+    has_lone_percent = bool(errors) and errors[-1].percent and not value.percent and not bracketed
+    if _has_rival_scales([value, *errors], power, unit) or (errors and _has_stray_power(value, errors)):
+        raise _unclear_scale(text)
+    if has_lone_percent and _may_be_relative(value, errors[-1], may_exceed_one):
+        raise _unclear_scale(text)
     if errors and errors[-1].detached and value.power is None:
         power = errors[-1].power
         errors[-1].power = None
@@ -201,6 +204,21 @@ def read_number(text: str) -> Typed:
     central, *sizes = _scaled(scanner, [value, *errors], power or 0, unit)
     is_scaled = power is not None or value.power is not None
     return Typed(-central if value.sign == "-" else central, _totals(errors, sizes), unit, is_scaled)
+
+
+def _unclear_scale(text: str) -> FlavorsumError:
+    return FlavorsumError(
+        f"In {quoted(text)} it is unclear what the scale applies to, so it is ambiguous. Write "
+        "(3.9 ± 0.1)e-2 or (3.9 ± 0.1)%, or both numbers in full."
+    )
+
+
+def read_parameter_value(text: str) -> Typed:
+    """Return the value of a parameter. It may be of any size, so a % after its error alone is refused."""
+    typed = read_signed_number(text)
+    if typed.errors and re.fullmatch(r"[^(%][^%]*[±+-][^%]*%", plain_text(text)):
+        raise _unclear_scale(text)
+    return typed
 
 
 def _scanner_of(text: str) -> _Scanner:
@@ -257,9 +275,9 @@ def read_limit(text: str) -> tuple[Typed, float | None] | None:
     return typed, float(written) / 100 if written else None
 
 
-def read_signed_number(text: str) -> Typed:
+def read_signed_number(text: str, may_exceed_one: bool = False) -> Typed:
     """Return the number in a cell that may be negative, refusing brackets that could mean a minus sign."""
-    typed = read_number(text)
+    typed = read_number(text, may_exceed_one)
     if not typed.errors and _IN_BRACKETS.fullmatch(plain_text(text)):
         raise FlavorsumError(
             f"The brackets in {quoted(text)} may mean a negative number. Write it without them, and with "
@@ -273,17 +291,6 @@ def _are_paired(errors: list[_Amount]) -> bool:
     return re.fullmatch(r"(?:±|\(\)|\+-|-\+|\+\+--|--\+\+|\+{3}-{3}|-{3}\+{3})*", signs) is not None
 
 
-def _is_unclear(
-    value: _Amount, errors: list[_Amount], bracketed: bool, power: int | None, unit: Unit | None
-) -> bool:
-    """Return whether a power of ten or a % after the last error could be meant for that alone, or for all."""
-    if _has_rival_scales([value, *errors], power, unit):
-        return True
-    return bool(errors) and (
-        _may_be_relative(value, errors[-1], bracketed) or _has_stray_power(value, errors)
-    )
-
-
 def _has_rival_scales(amounts: list[_Amount], power: int | None, unit: Unit | None) -> bool:
     percents = [amount.percent for amount in amounts]
     if (percents[-1] and (unit or power is not None)) or (any(percents[:-1]) and not all(percents)):
@@ -295,18 +302,23 @@ def _is_finer(value: _Amount, error: _Amount) -> bool:
     return value.digits < 1 and value.decimals > error.decimals
 
 
-def _may_be_relative(value: _Amount, last: _Amount, bracketed: bool) -> bool:
-    is_alone = last.percent and not value.percent and not bracketed
-    return is_alone and (_is_finer(value, last) or value.power is not None)
+def _may_be_relative(value: _Amount, last: _Amount, may_exceed_one: bool) -> bool:
+    """Return whether a % after the last error could be meant as a part of the value."""
+    if value.power is not None or _is_finer(value, last):
+        return True
+    is_unlike_value = value.decimals > last.decimals or last.digits >= value.digits
+    return may_exceed_one and value.digits >= 1 and is_unlike_value
 
 
 def _has_stray_power(value: _Amount, errors: list[_Amount]) -> bool:
+    """Return whether a power of ten after the last error could be meant for that alone, or for all."""
     last = errors[-1]
     if last.power is None or value.power is not None:
         return False
     if last.detached:
         is_too_large = _is_finer(value, last) and last.digits > 10 * value.digits
         return is_too_large or any(x.power is not None for x in errors[:-1])
-    return not (
-        _is_finer(value, last) and last.digits > value.digits and all(x.power is not None for x in errors)
-    )
+    is_too_large = _is_finer(value, last) and last.digits > value.digits
+    # As in 1.193 ± 2e-3, where only the error's own power puts it among the value's last digits.
+    fits_digits = 1 <= last.digits < 10 and last.decimals + 2 <= value.decimals >= -last.power > 0
+    return not ((is_too_large or fits_digits) and all(x.power is not None for x in errors))

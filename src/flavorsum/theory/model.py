@@ -65,9 +65,10 @@ class Model:
     `measured_inputs` are those among the inputs that bring their own measurement, such as λ. Where no
     diagram names an amplitude, the `preferred` quantities do.
 
-    The `amplitude_parameters` are those with the unit of an amplitude. Any other of a term's parameters has
-    a usual value too, and one of the `spreads` that its random starts have. A user's model also brings
-    `further_factors` for more layers, scales by row and wave, and the `values` of the amplitudes.
+    The `amplitude_parameters` are those with the unit of an amplitude, times any of the `amplitude_sizes`.
+    Any other of a term's parameters has a usual value too, and one of the `spreads` that its random starts
+    have. A user's model also brings `further_factors` for more layers, scales by row and wave, and the
+    `values` of the amplitudes.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class Model:
         self.terms: list[ModelTerm] = [FreeTerm(self.basis.layers, weights.units, names)]
         self.ceiling: Ceiling | None = None
         self.amplitude_parameters = self.symmetric.parameters
+        self.amplitude_sizes: dict[str, float] = {}
         self.spreads: dict[str, float] = {}
         self.strong_phases: frozenset[str] = frozenset()
         self.values: dict[tuple[str, int], Expression] = {}

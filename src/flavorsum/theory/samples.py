@@ -42,7 +42,8 @@ def generic_points(
 
     The inputs in `varying` get random values too, each with the given spread.
     """
-    spreads = dict.fromkeys(model.amplitude_parameters, 1.0) | dict(model.spreads) | dict(varying or {})
+    spreads = dict.fromkeys(model.amplitude_parameters, 1.0) | model.amplitude_sizes | model.spreads
+    spreads |= varying or {}
     usual = np.array([model.inputs.get(name, 0.0) for name in spreads])
     draws = np.random.default_rng(0).normal(size=(count, len(spreads)))
     return list(spreads), usual + draws * list(spreads.values())

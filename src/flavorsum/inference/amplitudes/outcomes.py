@@ -92,8 +92,8 @@ class Fitted:
         found = dict(zip(varying, solutions.intervals(varying, self._progress), strict=True))
         for probe in new:
             interval = found.get(probe) or Interval.exactly(_either(constants[probe], values[probe][0]))
-            is_varied = np.ptp(values[probe]) > 0.1 * (interval.high - interval.low)
-            is_ambiguous = solutions.count_at_best > MANY_SOLUTIONS and probe in found and is_varied
+            is_varied = probe in found and np.ptp(values[probe]) > 0.1 * (interval.high - interval.low)
+            is_ambiguous = solutions.count_at_best > MANY_SOLUTIONS and is_varied
             self._intervals[probe] = _as_range(interval) if is_ambiguous else interval
 
     def outcomes(self, probes: Sequence[Probe]) -> list[Outcome]:

@@ -7,10 +7,12 @@ from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
 import sympy
 
 from flavorsum.dataset.dataset import Entry
-from flavorsum.dataset.datum import Role
+from flavorsum.dataset.datum import WALLS, Datum, Role
+from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.inference.amplitudes import targets
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain, plain_likelihood
@@ -25,16 +27,18 @@ from flavorsum.inference.amplitudes.parameter_scan import ParameterScan, axes_of
 from flavorsum.inference.amplitudes.random_fit import RandomFit
 from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.amplitudes.targets import Section, Target
-from flavorsum.inference.likelihood import Likelihood
+from flavorsum.inference.likelihood import WALL_DEPTH, Likelihood
+from flavorsum.inference.search.descent import ON_WALL
 from flavorsum.inference.search.minima import Minima, Search, first_of_each_level
 from flavorsum.inference.search.probe import Interval, Probe
-from flavorsum.inference.search.structure import Structure
+from flavorsum.inference.search.structure import Structure, fixed_only_by
 from flavorsum.inference.significance import tail_of_chi2
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.measurement import Estimate
 from flavorsum.model.progress import Progress, silent
 from flavorsum.model.quantity import BETA, GAMMA, B, Observed
 from flavorsum.model.scan_range import ScanRange
+from flavorsum.model.user_model import MIXING_PHASES
 from flavorsum.theory.custom.table_check import TableVerdict, table_verdict
 from flavorsum.theory.evaluator import CEILING_STIFFNESS, ceiling_excess
 
@@ -49,6 +53,14 @@ class FoundMinimum(NamedTuple):
 
     chi2: float
     values: dict[Probe, float]
+
+
+class MirrorPhase(NamedTuple):
+    """The `value` in radians that the mixing phase called `name` has at another minimum."""
+
+    name: str
+    value: float
+    chi2: float
 
 
 @dataclass(frozen=True)
@@ -110,7 +122,9 @@ class Results:
                 plain.ends.coordinates[first_of_each_level(plain.ends.chi2)[:FROM_PLAIN]]
             )
             guesses = self.symmetric.taken_from(plain.objective.likelihood, best)
-        return self._search(self.symmetric, guesses)
+        minima = self._search(self.symmetric, guesses)
+        _require_within_bounds(minima)
+        return minima
 
     def _search(self, likelihood: Likelihood, guesses: Array | None = None) -> Minima:
         with one_thread():
@@ -283,6 +297,23 @@ class Results:
         values = (dict(zip(probes, own, strict=True)) for own in by_solution)
         return list(map(FoundMinimum, found.distinct.chi2.tolist(), values))
 
+    @property
+    def mirror_phases(self) -> list[MirrorPhase]:
+        """Return, for each mixing phase that is free, the best minimum whose cosine has the other sign."""
+        likelihood = self.fit.likelihood
+        parameters = self.setting.custom.user.parameters
+        found = []
+        for name in (x for x in MIXING_PHASES if x in parameters and parameters[x].range):
+            column = likelihood.space.columns[name]
+            best = self.fit.solutions.best[column]
+            minima = self.fit.minima
+            phases = minima.objective.physical(minima.ends.coordinates)[:, column]
+            others = np.flatnonzero(np.cos(phases) * math.cos(best) < 0)
+            if len(others) and self.structure.fixes([Probe.of_angle(sympy.Symbol(name))])[0]:
+                phase = math.remainder(phases[others[0]], math.tau)
+                found.append(MirrorPhase(name, phase, float(minima.ends.chi2[others[0]])))
+        return found
+
     def known(self, target: Target) -> Known:
         return known_of(self.setting.dataset, target)
 
@@ -295,15 +326,25 @@ class Results:
         return [term for term in self.fit.terms if term.datum.role in roles]
 
     @property
+    def _counted_limits(self) -> list[Datum]:
+        """Return the limits whose term exceeds 1. One far above the fit says nothing of its quality."""
+        return [term.datum for term in self.terms(Role.LIMIT) if abs(term.pull) > 1]
+
+    @property
     def limits_counted(self) -> int:
-        """Return the number of limits whose term exceeds 1. One far above the fit says nothing of its
-        quality.
-        """
-        return sum(abs(term.pull) > 1 for term in self.terms(Role.LIMIT))
+        return len(self._counted_limits)
 
     @property
     def degrees_of_freedom(self) -> int | None:
-        return None if self.epsilon else self.structure.degrees_of_freedom + self.limits_counted
+        """Return the measurements and the limits that count, less all parameters that those fix."""
+        if self.epsilon:
+            return None
+        counted = self._counted_limits
+        solutions = self.fit.solutions
+        fixed = (
+            fixed_only_by(counted, solutions.objective, solutions.distinct.coordinates[0]) if counted else 0
+        )
+        return self.structure.degrees_of_freedom + len(counted) - fixed
 
     @property
     def _above_ceiling(self) -> float:
@@ -312,7 +353,7 @@ class Results:
     @property
     def pressed_bounds(self) -> list[str]:
         """Return the expressions that the fit has at the bound which the user's model sets them."""
-        return [x.datum.name for x in self.terms(Role.BOUND) if not x.datum.gives and x.pull > 0]
+        return [x.datum.name for x in self.terms(*WALLS) if abs(x.pull) > 2 * ON_WALL]
 
     @property
     def is_at_ceiling(self) -> bool:
@@ -335,6 +376,16 @@ class Results:
 def in_section(outcomes: list[tuple[Target, Outcome]], section: Section) -> list[tuple[Target, Outcome]]:
     """Return the outcomes that one section of the output has."""
     return [(target, outcome) for target, outcome in outcomes if target.section is section]
+
+
+def _require_within_bounds(minima: Minima) -> None:
+    likelihood = minima.objective.likelihood
+    residuals = minima.objective(minima.ends.coordinates[:1]).residuals[0]
+    if broken := [likelihood.terms[row].name for row in likelihood.walls if abs(residuals[row]) > WALL_DEPTH]:
+        raise FlavorsumError(
+            f"We found no point of the model that obeys its bound on {' and on '.join(broken)}. Check that "
+            "its bounds can all hold, and that each depends on something free."
+        )
 
 
 def _above_ceiling(likelihood: Likelihood, point: Array) -> float:

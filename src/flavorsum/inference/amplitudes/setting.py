@@ -49,7 +49,7 @@ def _bounds_scale(datum: Datum) -> bool:
     """Return whether a term is an upper limit or bound on a branching fraction, and not on a ratio."""
     if datum.limit:
         return bool(datum.gives) and not datum.limit.normalisation
-    return datum.role is Role.BOUND and bool(datum.gives) and not datum.estimate.free_inputs
+    return datum.role is Role.BOUND and not datum.estimate.free_inputs
 
 
 class NothingToFitError(FlavorsumError):
@@ -205,7 +205,7 @@ class Setting:
                 raise FlavorsumError(
                     "It is complex. Constrain its modulus |…|, or its arg(…), re(…) or im(…)."
                 )
-            role = Role.BOUND if constraint.is_bound else Role.MEASUREMENT
+            role = {1: Role.AT_MOST, 0: Role.MEASUREMENT, -1: Role.AT_LEAST}[constraint.side]
             self._builder.add_constraint(formula, constraint.measurement, role)
         except FlavorsumError as cause:
             raise constraint.statement.refusal(str(cause)) from None

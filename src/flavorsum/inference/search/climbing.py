@@ -13,12 +13,14 @@ import numpy as np
 from flavorsum.exact.rows import Array
 from flavorsum.inference.search.descent import (
     MOST_DAMPING,
+    after_step,
     damped_solution,
     dot,
     eased,
     half_gradient,
     is_small,
     learn_curvature,
+    onto_walls,
 )
 from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
 from flavorsum.inference.search.objective import Objective
@@ -166,7 +168,8 @@ class Climber:
 
     def _moved(self, here: _Place, step: Array, which: Array, signs: Array) -> _Place:
         """Return the place after a step. An angle goes on beyond ±π."""
-        there = self._place(here.coordinates + step, which, signs)
+        end = after_step(self._objective, here.coordinates, here.residuals, here.jacobian, step)
+        there = self._place(end, which, signs)
         rise = there.height - here.height
         there.height = here.height + np.where(self._are_angles[which], _wrapped(rise), rise)
         return there
@@ -192,7 +195,7 @@ class Climber:
         level = self._least + excess
         # A quantity at its bound is stationary, and must be nudged off it.
         nudge = NUDGE * self._rng.normal(size=tasks.coordinates.shape)
-        here = self._place(tasks.coordinates + nudge, tasks.which, tasks.signs)
+        here = self._place(onto_walls(self._objective, tasks.coordinates + nudge), tasks.which, tasks.signs)
         first = here.height.copy()
         tops = self._tops(here, tasks)
         nearby = self._objective.points(tasks.coordinates + nudge / NUDGE / np.sqrt(nudge.shape[1]))

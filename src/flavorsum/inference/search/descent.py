@@ -11,6 +11,8 @@ from flavorsum.inference.search.objective import Linearisation, Objective
 LEAST_DAMPING = 1e-9
 MOST_DAMPING = 1e14
 NEAR = 0.03  # a step that changes χ² by less than this part of it is near a minimum
+ON_WALL = 1e-7  # the pull at which a point is put on a wall, so that its next step sees that wall
+WALL_STEPS = 8
 
 
 class Ends(NamedTuple):
@@ -110,6 +112,39 @@ def linear_errors(objective: Objective, expressions: Expressions, coordinates: A
     return errors
 
 
+@np.errstate(all="ignore")
+def onto_walls(objective: Objective, there: Array, pulls: Array | None = None) -> Array:
+    """Return the points, each moved by the shortest way onto any bound of a model that it has passed.
+
+    A bound is so steep that no step along a curved one would be taken without this. The `pulls`, of shape
+    (points, bounds), are those that the step has counted on. A bound with a positive one is met there too.
+    """
+    count = len(objective.likelihood.walls)
+    if not count:
+        return there
+    is_met = np.zeros((len(there), count), bool) if pulls is None else pulls > 0
+    targets = ON_WALL if pulls is None else pulls.clip(ON_WALL)
+    for _ in range(WALL_STEPS):
+        beyond, slopes = objective.likelihood.beyond_walls(objective.points(there))
+        is_met |= beyond.T > 0
+        excess = np.nan_to_num(is_met * (beyond.T - targets), posinf=0.0, neginf=0.0)
+        if (abs(excess) <= 0.01 * targets).all():
+            break
+        normals = np.nan_to_num(objective.scaled(slopes).transpose(1, 0, 2) * is_met[:, :, None])
+        overlaps = normals @ normals.transpose(0, 2, 1)
+        np.einsum("sii->si", overlaps)[...] *= 1 + 1e-10  # two bounds may be parallel
+        weights = np.linalg.solve(overlaps + np.eye(count), excess[:, :, None])
+        there = there - (weights * normals).sum(axis=1)
+    return there
+
+
+def after_step(objective: Objective, here: Array, residuals: Array, jacobian: Array, step: Array) -> Array:
+    """Return where a step from some points ends, which is within the bounds of a user's model."""
+    walls = objective.likelihood.walls
+    pulls = residuals[:, walls] + (jacobian[:, walls] @ step[:, :, None])[:, :, 0] if walls else None
+    return onto_walls(objective, here + step, pulls)
+
+
 def descended(objective: Objective, starts: Array, steps: int = 300, tolerance: float = 1e-6) -> Ends:
     """Return the minimum below each start. One has ended when χ² falls by less than the tolerance twice."""
     stacks = np.array_split(starts, -(-len(starts) // objective.stack_size) or 1)
@@ -118,6 +153,7 @@ def descended(objective: Objective, starts: Array, steps: int = 300, tolerance: 
 
 
 def _descended(objective: Objective, here: Array, steps: int, tolerance: float) -> Ends:
+    here = onto_walls(objective, here)
     linear = objective(here)
     ends = Ends(linear.chi2.copy(), here.copy())
     moving: Array = np.arange(len(here))
@@ -129,7 +165,7 @@ def _descended(objective: Objective, here: Array, steps: int, tolerance: float) 
         diagonal = objective.curvatures(here, gradient) + damping[:, None]
         step = -damped_solution(linear.jacobian, diagonal, gradient[:, :, None], rest)[:, :, 0]
         expected = dot(step, damping[:, None] * step - gradient)
-        there = here + step
+        there = after_step(objective, here, linear.residuals, linear.jacobian, step)
         trial = objective(there)
         with np.errstate(all="ignore"):
             gain = linear.chi2 - trial.chi2

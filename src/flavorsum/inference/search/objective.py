@@ -175,10 +175,12 @@ def _metric(part: Part) -> Array:
     # A user's formula need not be linear, and may have no value where all amplitudes are 0.
     base = np.linspace(1, 2, len(names)) if model.values or model.spreads else np.zeros(len(names))
     others = {name: model.inputs[name] + 0.7 * spread for name, spread in model.spreads.items()}
-    amplitudes = amplitudes_at(model, places, names, np.vstack([base, base + np.eye(len(names))]), others)
+    sizes = np.array([model.amplitude_sizes.get(name, 1.0) for name in names])
+    points = sizes * np.vstack([base, base + np.eye(len(names))])
+    amplitudes = amplitudes_at(model, places, names, points, others)
     slopes = np.nan_to_num(amplitudes[1:] - amplitudes[0], posinf=0.0)
     slopes[abs(slopes) <= ROUNDING * abs(amplitudes[0])] = 0.0
-    column = dict(zip(places, slopes.T, strict=True))
+    column = dict(zip(places, slopes.T / sizes, strict=True))
     metric = np.zeros((len(names), len(names)))
     for quantity, pair in pairs.items():
         scale = ckm.value(pair.scales[0], model.inputs).real / part.sizes[quantity]

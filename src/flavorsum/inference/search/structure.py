@@ -1,10 +1,10 @@
 """What the data can fix, from the Jacobian at a point of no special kind."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from flavorsum.dataset.datum import Role
+from flavorsum.dataset.datum import Datum, Role
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.objective import Objective
@@ -14,6 +14,7 @@ from flavorsum.theory.forms import Y_S
 _ROUNDING = 1e-9
 _SEEN = 1e-7
 _UNSEEN = 1e-5
+_STATIONARY = 0.03  # a slope this small at a minimum is that of a phase at the end of its effect
 
 
 class GenericPoint:
@@ -121,3 +122,18 @@ class Structure:
     def would_fix(self, wanted: Probe, others: Sequence[Probe], most: int) -> list[int]:
         """Return the places of a few other quantities whose measurement would fix one, or else nothing."""
         return self._points[-1].would_fix(wanted, others, most)
+
+
+def fixed_only_by(limits: Collection[Datum], objective: Objective, best: Array) -> int:
+    """Return the number of real parameters that some limits fix at the best coordinates, and no measurement.
+
+    A phase that has gone as far as it can to evade a limit absorbs nothing of it, and does not count.
+    """
+    terms = objective.likelihood.terms
+    slopes = objective.scaled(objective.likelihood.pulls(objective.points(best[None]))[1])[:, 0]
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    measured = slopes[[x.role in (Role.MEASUREMENT, Role.NUISANCE) for x in terms]]
+    _, strengths, axes = np.linalg.svd(measured)
+    unseen = axes[(strengths > _SEEN).sum() :]
+    by_limits = slopes[[x in limits for x in terms]] @ unseen.T
+    return int(np.linalg.matrix_rank(by_limits, _STATIONARY)) if by_limits.size else 0

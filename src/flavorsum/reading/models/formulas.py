@@ -20,7 +20,7 @@ ANGLES = ("alpha", "beta", GAMMA_ANGLE)
 APEX = ("rho", "eta", "rhobar", "etabar")
 _WOLFENSTEIN = "A"
 _WITH_ERROR = re.compile(
-    r"(?<![\w.])[\d.]+ *(?:\([\d.]+\)|(?:±|\+/?-|\\pm) *[\d.]+|\+ *[\d.]+ +- *[\d.]+ *$)"
+    r"(?<![\w.])[\d.]+ *(?:\([\d.]+\)|(?:±|\+/?-|\\pm)[-+ (]*[\d.]+|\+ *[\d.]+ +- *[\d.]+ *$)"
 )
 
 

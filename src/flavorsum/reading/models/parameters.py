@@ -21,11 +21,12 @@ from flavorsum.model.user_model import (
 from flavorsum.reading.models.formulas import APEX, read_definition
 from flavorsum.reading.models.source import FREE, ModelLine
 from flavorsum.reading.models.vocabulary import Vocabulary
-from flavorsum.reading.numbers import read_signed_number
+from flavorsum.reading.numbers import read_parameter_value
 
 MAX_PARAMETERS = 100
 _OF_THE_COMMAND = {"lambda", "y_s", "alpha", "beta", *APEX, *CKM_ELEMENTS}
 _FUNCTIONS = {WEAK, "abs", "arg", "re", "im", "conj"}
+_NUMBER_WITH_ERROR = re.compile(r"[-+\d.e() ]*(?:±|\+/?-|\\pm)[-+\d.e()%± /]*")
 _RANGES = {kind.value: kind for kind in ParameterRange}
 
 
@@ -57,7 +58,7 @@ def read_parameter(line: ModelLine, name: str, vocabulary: Vocabulary, names: Co
         is_angle |= has_angle_unit(line.text)
         return Parameter(statement, None, read_value(line, ANGLE if is_angle else FRACTION), is_angle)
     except NotANumberError:
-        if name in (GAMMA_ANGLE, vocabulary.complete.system.angle):
+        if name in (GAMMA_ANGLE, vocabulary.complete.system.angle) or _NUMBER_WITH_ERROR.fullmatch(line.text):
             raise
     expression, amplitudes = read_definition(line.text, vocabulary, names)
     return Parameter(Statement(line.place, line.table, name, line.text, expression, amplitudes))
@@ -86,7 +87,7 @@ class NotANumberError(FlavorsumError):
 def read_value(line: ModelLine, measures: str, text: str | None = None) -> Measurement:
     """Return the number in a line, or in some `text` of it. An angle is in radians unless it says degrees."""
     try:
-        typed = read_signed_number(line.text if text is None else text)
+        typed = read_parameter_value(line.text if text is None else text)
     except FlavorsumError as error:
         raise NotANumberError(str(error)) from None
     if typed.unit and typed.unit.measures not in (FRACTION, ANGLE, measures):

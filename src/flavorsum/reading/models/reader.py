@@ -1,5 +1,6 @@
 """What the tables of a model mean for one system."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -44,7 +45,7 @@ from flavorsum.reading.models.vocabulary import Vocabulary
 from flavorsum.reading.process import names_process
 
 KINEMATIC_NAMES = ("p", "M", "m1", "m2")
-BOUND_SOFTNESS = 0.01  # χ² rises by 1 where a bound is exceeded by this part of it
+WALL = 2e-6  # the width of a bound, as a part of it. χ² rises by 1 over that distance
 
 
 class ModelReader:
@@ -195,13 +196,13 @@ class ModelReader:
                 formula = as_angle(
                     read_observable(line.key, self._subjects, self._vocabulary), self._parameters
                 )
-                measurement, is_bound = _constrained_value(line, formula)
+                values = list(_constrained_values(line, formula))
             statement = Statement(line.place, line.table, line.key, line.text)
             for wave in self._waves(line) if has_open_wave(formula) else [0]:
                 own = in_wave(formula, wave, self._vocabulary)
-                yield Constraint(
-                    statement, own, replace(measurement, source=f"the model, {own.text}"), is_bound
-                )
+                for measurement, side in values:
+                    source = ", ".join(filter(None, ["the model", own.text, "from below" * (side < 0)]))
+                    yield Constraint(statement, own, replace(measurement, source=source), side)
 
     def _weights(self) -> Iterator[tuple[int, Statement]]:
         fixed = [name for name, x in self._parameters.items() if x.measurement and not x.measurement.error]
@@ -217,25 +218,31 @@ class ModelReader:
             yield wave, Statement(line.place, line.table, line.key, line.text, expression)
 
 
-def _constrained_value(line: ModelLine, formula: Formula) -> tuple[Measurement, bool]:
-    """Return the value that a constraint gives, and whether that is an upper bound."""
+def _constrained_values(line: ModelLine, formula: Formula) -> Iterator[tuple[Measurement, int]]:
+    """Yield a constraint's value with 0, or else its upper bound with 1 and its lower bound with −1."""
     text = line.text.strip()
     if has_angle_unit(text) and formula.amplitudes and not formula.expression.has(sympy.arg):
         raise FlavorsumError("This is no angle, so its value has no such unit.")
-    if text.startswith((">", "≥")):
-        raise FlavorsumError('Write a lower bound as an upper one on the inverse, as in "1/x" = "< 2".')
-    if not text.startswith(("<", "≤")):
+    start, *parts = re.split(r",? *(?:and *)?([<>≤≥])=?", text)
+    if start or not parts:
         measurement = read_value(line, formula.measures)
         if not measurement.error:
             raise FlavorsumError(
                 'A constraint needs an error, as in "0.2(1)". [diagrams] can tie amplitudes.'
             )
-        return measurement, False
-    bound = read_value(line, formula.measures, text.lstrip("<≤="))
-    if bound.error or not bound.value or formula.measures == ANGLE:
-        raise FlavorsumError('A bound is a number other than 0 and no angle, as in "< 0.3".')
-    softness = BOUND_SOFTNESS * abs(bound.value)
-    return replace(bound, error_plus=softness, error_minus=softness), True
+        yield measurement, 0
+        return
+    sides = [1 if sign in "<≤" else -1 for sign in parts[::2]]
+    bounds = {side: read_value(line, formula.measures, x) for side, x in zip(sides, parts[1::2], strict=True)}
+    if len(bounds) < len(sides) or formula.measures == ANGLE or any(x.error for x in bounds.values()):
+        raise FlavorsumError('A bound is a bare number and no angle, as in "< 0.3" or "> 0.1, < 0.3".')
+    if len(bounds) == 2 and bounds[-1].value >= bounds[1].value:
+        raise FlavorsumError("The lower bound must be below the upper one.")
+    for side, bound in bounds.items():
+        if not bound.value and any(x.kind.low >= 0 for x in formula.quantities.values()):
+            raise FlavorsumError('Nothing sets the scale of this bound. Bound a ratio, as in "> 1".')
+        width = WALL * (abs(bound.value) or 1.0)
+        yield replace(bound, error_plus=width, error_minus=width), side
 
 
 def as_angle(formula: Formula, parameters: Mapping[str, Parameter]) -> Formula:

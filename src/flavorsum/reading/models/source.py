@@ -84,7 +84,7 @@ class ModelSource:
 
     def _checked(self, model: Mapping[str, Any]) -> dict[str, Any]:
         version = model.get("version", MODEL_VERSION)
-        if version != MODEL_VERSION or isinstance(version, bool):
+        if str(version).strip() not in (str(MODEL_VERSION), f"{MODEL_VERSION}.0"):
             raise FlavorsumError(
                 f"{self.name} has version {quoted(version)}, and this flavorsum reads version "
                 f"{MODEL_VERSION}. If the file is newer, upgrade flavorsum."
@@ -95,7 +95,7 @@ class ModelSource:
             raise FlavorsumError(f"{self.name} has the unknown key {quoted(key)}.{advice}")
         if model.get(FREE, FIRST_ORDER) != FIRST_ORDER:
             raise FlavorsumError(f'{self.name}: `free` can only be "{FIRST_ORDER}". Use [diagrams] for more.')
-        settings = {key: str(model[key]) for key in ("system", FREE) if key in model}
+        settings = {key: _spaced(str(model[key])) for key in ("system", FREE) if key in model}
         tables = {
             name: self._table(name, model[name], name != "parameters") for name in model if name in TABLES
         }
@@ -107,11 +107,13 @@ class ModelSource:
         if len(table) > MAX_LINES:
             raise FlavorsumError(f"{self.name}: [{name}] is past the limit of {MAX_LINES} lines.")
         checked: dict[str, Any] = {}
+        if len({_spaced(str(key)) for key in table}) < len(table):
+            raise FlavorsumError(f"{self.name}: [{name}] has two keys that differ only in their spaces.")
         for key, value in table.items():
             if has_waves and isinstance(value, Mapping):
-                checked[str(key)] = self._table(f"{name}.{key}", value, False)
+                checked[_spaced(str(key))] = self._table(f"{name}.{key}", value, False)
             else:
-                checked[str(key)] = self._value(name, str(key), value)
+                checked[_spaced(str(key))] = self._value(name, str(key), value)
         return checked
 
     def _value(self, table: str, key: str, value: object) -> str | float:
@@ -125,7 +127,7 @@ class ModelSource:
             raise FlavorsumError(
                 f"{self._place(table, key)}: it is past the limit of {MAX_FORMULA:,} characters."
             )
-        return value
+        return _spaced(value)
 
     def _free(self, name: str) -> None:
         if name == FIRST_ORDER:
@@ -183,6 +185,11 @@ def held_model(model: ModelLike) -> Mapping[str, Any]:
     if not isinstance(tables, dict) or ("format" in saved and "model" not in saved):
         raise FlavorsumError(f"{name} is a result that holds no model.")
     return {"file": name, "tables": tables}
+
+
+def _spaced(text: str) -> str:
+    """Return a text with one plain space for each run of any others, such as a no-break space."""
+    return " ".join(text.replace("\u200b", "").split())
 
 
 def _is_number(value: object) -> bool:

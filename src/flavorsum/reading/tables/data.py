@@ -26,6 +26,7 @@ from flavorsum.reading.tables.structure import Contents, Series, Sheet, SheetRow
 from flavorsum.reading.tables.values import Context, read_upper_limit, read_values
 
 TOLERANCE = 3  # standard deviations by which a measurement may lie outside its range
+SMALLEST = 1e-20  # of a fraction or its limit
 _DECIMAL_COMMA = re.compile(r"(?<![0-9])0,[0-9]|,[0-9]{1,2}(?![0-9])")
 
 
@@ -81,11 +82,15 @@ class TableDatum:
         if entry.doubt:
             raise FlavorsumError(entry.doubt)
         self._require_one_quantity(kind)
-        context = Context(measures, self.has_decimal_commas, self.series.is_hepdata)
+        context = Context(
+            measures, self.has_decimal_commas, self.series.is_hepdata, may_exceed_one=kind is None
+        )
         if limit := read_upper_limit(entry.cells, entry.beside, context):
             value, level = limit
+            _require_resolvable(value, measures)
             return Limit(value, level or entry.level, self.source), ""
         reading = read_values(entry.cells, entry.beside, context)
+        _require_resolvable(max(abs(reading.value), reading.plus), measures)
         return Measurement(reading.value, reading.plus, reading.minus, self.source), reading.manner
 
     def _require_one_quantity(self, kind: Kind | None) -> None:
@@ -107,6 +112,14 @@ class TableDatum:
     def unused_columns(self) -> list[str]:
         """The headings of the further numbers of its row."""
         return [column.heading for column, _ in self.entry.beside if column.role in (None, OTHER, LIMIT)]
+
+
+def _require_resolvable(size: float, measures: str) -> None:
+    if measures == FRACTION and 0 < size < SMALLEST:
+        raise FlavorsumError(
+            f"{size:g} is below {SMALLEST:g}, and would be lost in rounding beside any measured rate. To "
+            "make a channel vanish, give it a limit such as < 1e-15."
+        )
 
 
 def held_data(source: TableLike) -> TableLike:

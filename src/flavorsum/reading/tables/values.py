@@ -59,6 +59,7 @@ class Context(NamedTuple):
     measures: str
     has_decimal_commas: bool
     is_hepdata: bool
+    may_exceed_one: bool = False
 
 
 def read_values(cells: Cells, beside: Cells, context: Context) -> ValueReading:
@@ -66,7 +67,7 @@ def read_values(cells: Cells, beside: Cells, context: Context) -> ValueReading:
     column, text = cells[0]
     _require_a_value(cells, context)
     scale = _scale_of(column, cells)
-    typed = read_signed_number(_SCALE_FACTOR.sub("", _LIMIT_AFTER.sub("", text)))
+    typed = read_signed_number(_SCALE_FACTOR.sub("", _LIMIT_AFTER.sub("", text)), context.may_exceed_one)
     factor = _factor(typed, scale, context)
     unit = _unit_in_words(typed, scale, context)
     value = typed.value * factor

@@ -35,10 +35,12 @@ def _quality(results: Results) -> str:
         return f"With a breaking of ε = {results.epsilon:g}, {chi2} for {data}. Such a fit has no p-value."
     if results.limits_counted:
         data += f" and {counted(results.limits_counted, 'limit')}"
-    balance = f"{data} against {counted(count - results.structure.degrees_of_freedom, 'real parameter')}"
+    balance = f"{data} against {counted(count + results.limits_counted - freedom, 'real parameter')}"
     if not freedom:
         start = f"{chi2}, with no degree of freedom and so no p-value: {balance}."
-        cause = " It is above 0 because of a limit, or as amplitudes cannot reach every set of values."
+        cause = (
+            " It is above 0 because of a limit or a bound, or as amplitudes cannot reach every set of values."
+        )
         return start + cause * (results.fit.chi2 >= 0.05)
     start = f"{chi2} for {counted(freedom, 'degree')} of freedom ({balance})"
     if results.pressed_bounds:
@@ -150,6 +152,16 @@ def _rivals(results: Results) -> Iterator[str]:
                 return
 
 
+def _mirror_phases(results: Results) -> Iterator[str]:
+    """Yield a sentence on the other solution of each mixing phase that is free, as S has only its sine."""
+    for name, phase, chi2 in results.mirror_phases:
+        degrees = f"{math.degrees(phase):z.1f}°".replace("-", "−")
+        yield (
+            f"The data have a second solution for {name}, with the other sign of its cosine: {degrees}, at "
+            f"χ² = {chi2:,.1f}. Other measurements must choose between the two."
+        )
+
+
 def _breaking(results: Results) -> Iterator[str]:
     if not (curve := results.curve):
         return
@@ -201,7 +213,13 @@ def findings(results: Results) -> list[str]:
     ]
     if is_poor(results):
         found.append("The fit is poor, so its values may be off by far more than their intervals.")
-    found += [*_limits(results), _starts(results), *_rivals(results), *_breaking(results)]
+    found += [
+        *_limits(results),
+        _starts(results),
+        *_rivals(results),
+        *_mirror_phases(results),
+        *_breaking(results),
+    ]
     if results.fit.solutions.has_mirror_images:
         found.append(
             "The data do not fix the common sign of the strong phases. One sign is chosen, and the solution "

@@ -146,7 +146,8 @@ def _terms(results: Results) -> Record:
     written = results.setting.dataset.written
     return {
         "measurements": [_measurement(term) for term in results.terms(Role.MEASUREMENT)],
-        "upper_bounds": [_measurement(term) for term in results.terms(Role.BOUND)],
+        "upper_bounds": [_measurement(term) for term in results.terms(Role.BOUND, Role.AT_MOST)],
+        "lower_bounds": [_measurement(term) for term in results.terms(Role.AT_LEAST)],
         "limits": [terms.limit_data(*term) for term in results.terms(Role.LIMIT)],
         "nuisances": nuisances,
         "unused": [
@@ -188,6 +189,7 @@ def _model(results: Results) -> Record:
     gain = results.against_plain
     return {
         "model": model_data(results.setting.custom.user),
+        "mirror_phases": [x._asdict() for x in results.mirror_phases],
         "against_plain": gain and against_plain_data(gain),
         "combinations": _named(results.outcomes, Section.COMBINATIONS),
         "table_check": verdict and {"obeys": verdict.order == 0, **verdict._asdict()},

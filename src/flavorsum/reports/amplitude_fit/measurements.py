@@ -50,7 +50,7 @@ def measurements_section(results: Results) -> Document:
         heading(2, "Measurements"),
         Table(("Quantity", "Measured", "Fit", "Pull"), tuple(rows), breaks),
     ]
-    if any(term.datum.role is Role.BOUND and term.datum.gives for term in every):
+    if any(term.datum.role is Role.BOUND for term in every):
         cause = "has channels of another system too, so it is only a bound and counts as no measurement."
         document.append(paragraph(f'A sum that is marked "at most" {cause}'))
     return document + _unused(results)

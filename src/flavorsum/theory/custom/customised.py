@@ -27,9 +27,12 @@ from flavorsum.theory.custom.definitions import Definitions
 from flavorsum.theory.custom.diagram_terms import DiagramColumn, DiagramTerms
 from flavorsum.theory.custom.formula_term import FormulaTerm
 from flavorsum.theory.custom.starts import amplitude_like, start_of
+from flavorsum.theory.custom.summands import summands
 from flavorsum.theory.kinematics import meson_with_antiquark
 from flavorsum.theory.model import KAPPA, Factor, Model
 from flavorsum.theory.terms import parts_of
+
+ORDINARY = 300  # a factor within this of 1 leaves a parameter where the search looks for it
 
 
 class Customised:
@@ -48,6 +51,8 @@ class Customised:
         self.model = copy(plain)
         self._waves = range(len(plain.waves))
         self._expressions: list[Expression] = []
+        self._stated: list[Expression] = []
+        self._sizes: dict[str, float] = {}
         self.without_ckm: list[str] = []
         if user:
             self._check_statements()
@@ -69,6 +74,8 @@ class Customised:
             for call in weak_calls(value):
                 self._require_real_phase(statement, call.args[0])
             self._require_radians(statement, value)
+            if statement.table != "parameters":
+                self._stated.append(value)
 
     def _require_radians(self, statement: Statement, value: Expression) -> None:
         """Refuse a given angle beyond a whole turn, which is most likely in degrees."""
@@ -109,8 +116,9 @@ class Customised:
         values |= {
             name: complex(*rng.uniform(0.3, 0.6, 2)) for name in sorted(self.complex_names & set(names))
         }
+        values = {name: value * self._sizes.get(name, 1.0) for name, value in values.items()}
         for name, parameter in self.user.parameters.items():
-            if parameter.measurement and not parameter.measurement.error:
+            if parameter.measurement and (parameter.measurement.value or not parameter.measurement.error):
                 values[name] = parameter.measurement.value
         return ckm.value(expression, values)
 
@@ -239,7 +247,18 @@ class Customised:
         sized = amplitude_like(self.user, coefficients, self.complex_names - ranges.keys())
         of_diagrams = [term.parameters for term in model.terms[:-1]]
         model.amplitude_parameters = tuple(chain(*of_diagrams, *map(parts.__getitem__, sized)))
+        self._find_sizes(ranges)
+        model.amplitude_sizes = {part: self._sizes.get(name, 1.0) for name in sized for part in parts[name]}
         self._add_starts(ranges, parts, sized)
+
+    def _find_sizes(self, ranges: Mapping[str, ParameterRange]) -> None:
+        """Note the natural size of each parameter that stands only beside very small or large numbers."""
+        products = [x.number * x.strong for expression in self._stated for x in summands(expression)]
+        for name in (name for name, kind in ranges.items() if kind is not ParameterRange.PHASE):
+            own = (x for x in products if name in map(str, x.free_symbols))
+            largest = max((abs(self._generic_value(x)) for x in own), default=1.0)
+            if 0 < largest < 1 / ORDINARY or ORDINARY < largest < cmath.inf:
+                self._sizes[name] = 1 / largest
 
     def _add_starts(
         self, ranges: dict[str, ParameterRange], parts: Mapping[str, Sequence[str]], sized: Collection[str]
@@ -251,8 +270,9 @@ class Customised:
         for name, kind in ranges.items():
             if name not in sized:
                 usual, spread = start_of(name, kind, self.user, self.plain)
-                model.spreads |= dict.fromkeys(parts[name], spread)
-                model.inputs |= dict.fromkeys(parts[name], 0.0) | {parts[name][0]: usual}
+                size = self._sizes.get(name, 1.0)
+                model.spreads |= dict.fromkeys(parts[name], size * spread)
+                model.inputs |= dict.fromkeys(parts[name], 0.0) | {parts[name][0]: size * usual}
         model.strong_phases = self._strong_phases(
             [name for name, kind in ranges.items() if kind is ParameterRange.PHASE]
         )
