@@ -15,6 +15,7 @@ import flavorsum as fs
 NOT_FIXED = "the data do not fix it"
 SMALL_PART = 0.25  # of an interval's width
 FOR_BOUNDED_BREAKING = 12  # channels; the fit with a bound on the breaking is slow for more
+NUMERICAL = 0.99  # of the convex fit's χ², whose linearisation ends at a finite accuracy
 FOR_CONVEX_FIT = 45
 
 
@@ -137,14 +138,10 @@ def check_the_convex_bound(case):
     if size > FOR_CONVEX_FIT:
         return
     convex = fs.fit(case.process, epsilon=0, **case.options | case.alike)
-    if "only rough and no bound" in " ".join(data_of(convex)["answers"]):
-        return
-    # The convex fit takes products of inputs linearly, and weighs an asymmetry by the measured rate.
-    share = 0.8 if any("A_CP" in x["quantity"] for x in case.plain["measurements"]) else 0.9
-    assert case.fitted_alike["chi2"] >= share * convex.chi2_symmetric - 0.05, convex.chi2_symmetric
+    assert case.fitted_alike["chi2"] >= NUMERICAL * convex.chi2_symmetric - 0.05, convex.chi2_symmetric
     if size <= FOR_BOUNDED_BREAKING and convex.chi2_symmetric > 1:
         broken = fs.fit_amplitudes(case.process, epsilon=0.1, starts=9, **case.options | case.alike)
-        assert share * convex.chi2(0.1) - 0.05 <= broken.chi2 <= 1.001 * case.fitted_alike["chi2"] + 0.05
+        assert NUMERICAL * convex.chi2(0.1) - 0.05 <= broken.chi2 <= 1.001 * case.fitted_alike["chi2"] + 0.05
 
 
 def fitted_rates(function, data):

@@ -45,8 +45,8 @@ def test_a_factor_that_cancels_in_a_ratio_is_not_pulled():
     assert abs(float(words[4].replace("−", "-"))) < 0.5
 
 
-def test_the_convex_fit_says_when_a_normalisation_moves_too_far_for_linear_errors():
-    """B(Ξc+ → Ξ− π+ π+) is known to 45%, and would have to double."""
-    strained = data_of(fs.fit("Lambda_c+ -> Delta++ K-", epsilon=0, phase_space=True))
-    assert "moves B(Xi_c+ -> Xi- pi+ pi+)" in strained["answers"][0]
-    assert "only rough" not in data_of(fs.fit("D0 -> K- pi+", epsilon=0))["answers"][0]
+def test_the_convex_bound_holds_where_a_normalisation_moves_far():
+    """B(Ξc+ → Ξ− π+ π+) is known to 45%, and has to double. With one amplitude the two fits are the same."""
+    convex = fs.fit("Lambda_c+ -> Delta++ K-", epsilon=0, phase_space=True)
+    amplitudes = fs.fit_amplitudes("Lambda_c+ -> Delta++ K-", breaking="none")
+    assert convex.chi2_symmetric == pytest.approx(amplitudes.chi2, rel=0.01)

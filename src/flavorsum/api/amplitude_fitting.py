@@ -22,8 +22,10 @@ from flavorsum.api.fit_setting import (
     MAX_STARTS,
     checked_breaking,
     checked_count,
+    checked_second_term,
     checked_seed,
     model_source,
+    natural_setting,
     setting_of,
 )
 from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
@@ -60,6 +62,7 @@ class FitWithBreaking:
     """The size `epsilon` of the random breaking with its 68% interval, and the fit at that size.
 
     `unexplained` gives the distance in σ of each measurement that is far from what the others give.
+    `second_term` is the size of the random second weak term, if there is one.
     """
 
     epsilon: float
@@ -70,6 +73,7 @@ class FitWithBreaking:
     ranges: tuple[FlatRange, ...]
     unexplained: Mapping[str, float]
     likelihood: Likelihood
+    second_term: float | None = None
 
 
 def _estimates(outcomes: list[tuple[Target, Outcome]]) -> list[Prediction | FlatRange]:
@@ -209,12 +213,13 @@ class AmplitudeFit(Report):
         estimates = _estimates(in_section(broken.outcomes, Section.PREDICTIONS))
         return FitWithBreaking(
             broken.epsilon,
-            *(broken.weights.interval if broken.weights else (broken.epsilon, broken.epsilon)),
+            *broken.breaking.interval,
             broken.fit.chi2,
             tuple(x for x in estimates if isinstance(x, Prediction)),
             tuple(x for x in estimates if isinstance(x, FlatRange)),
             {datum.name: sigma for datum, sigma in broken.unexplained},
-            Likelihood(broken.fit.likelihood, [self._results.setting], broken.fit.minima),
+            Likelihood(broken.fit.likelihood, [broken.setting], broken.fit.minima),
+            broken.second_term and broken.second_term.value,
         )
 
     def plot(self) -> Figure:
@@ -265,6 +270,7 @@ def fit_amplitudes(
     breaking: str | float | None = None,
     model: ModelLike | None = None,
     free: Texts = (),
+    second_term: float | None = None,
     **options: Unpack[SystemKeywords],
 ) -> AmplitudeFit:
     """Return the fit of the complex amplitudes of a two-body decay to all that is measured.
@@ -278,6 +284,7 @@ def fit_amplitudes(
     breaking: the size of the random breaking, or "none". It is "fitted" unless `epsilon` is given.
     model: a model file, a saved result that holds one, or the same tables as a dictionary.
     free: marked diagrams that are parameters too, such as "T[3s],E[1s]" or "first-order".
+    second_term: with breaking, the natural size of the second weak term. By default the data weigh it.
     """
     size = checked_size(epsilon or 0, 1)
     scanned = [read_scan(text) for text in split_names(as_list(scan))]
@@ -287,10 +294,12 @@ def fit_amplitudes(
     )
     checked_seed(seed)
     random = checked_breaking(breaking, size)
+    second = checked_second_term(second_term)
     source = model_source(model, free, scanned)
     arguments = DataArguments(
         data, correlations, parameters, only, exclude, average, predict, observable, source
     )
     setting, asked = setting_of(system, options, arguments, phase_space, progress)
-    questions = Questions(asked, size, scanned, *counts, seed, progress or silent, random)
-    return AmplitudeFit(Results(setting, questions))
+    natural = natural_setting(setting, options, arguments, phase_space) if random else None
+    questions = Questions(asked, size, scanned, *counts, seed, progress or silent, random, second_term=second)
+    return AmplitudeFit(Results(setting, questions, natural))

@@ -5,6 +5,8 @@ from typing import Any
 
 from flavorsum.api.inputs import CallInputs, DataArguments, Texts, as_list, checked_size, measured_solver
 from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.operators import is_charmless
+from flavorsum.hadrons.second_term import as_rare_decay, natural_size, with_second_term
 from flavorsum.hadrons.selection import members_of
 from flavorsum.inference.amplitudes.results import FITTED
 from flavorsum.inference.amplitudes.setting import Setting
@@ -15,6 +17,7 @@ from flavorsum.model.scan_range import ScanRange
 from flavorsum.model.system import System
 from flavorsum.reading.models.source import BUILT_IN_RANGES, ModelLike, ModelSource, split_names
 from flavorsum.reading.system import SystemLike
+from flavorsum.solver.choice import solver_for
 from flavorsum.solver.interface import Solver
 
 MAX_STARTS = 10_000
@@ -57,6 +60,18 @@ def checked_breaking(breaking: object, epsilon: float) -> str | float | None:
     return checked_size(size, 1) or None
 
 
+def checked_second_term(size: object) -> float | None:
+    """Return the size of the second weak term beside the first, or None for the default."""
+    if size is None:
+        return None
+    if isinstance(size, bool) or not isinstance(size, int | float) or not 0.001 <= size <= 100:
+        raise FlavorsumError(
+            f"The size of the second weak term, {quoted(size)}, must be from 0.001 to 100. To leave that "
+            "term out, use --dominant."
+        )
+    return float(size)
+
+
 def model_source(model: ModelLike | None, free: Texts, scans: Sequence[ScanRange] = ()) -> ModelSource:
     """Return the model of a call. A scan frees a built-in parameter that the model does not declare."""
     source = ModelSource(model, split_names(as_list(free)))
@@ -79,14 +94,42 @@ def setting_of(
 
 
 def setting_for(
-    solver: Solver, arguments: DataArguments, phase_space: bool | None
+    solver: Solver,
+    arguments: DataArguments,
+    phase_space: bool | None,
+    second_is_random: bool = False,
 ) -> tuple[Setting, list[Observed]]:
     """Return the same for a system that has been read."""
     require_two_bodies(solver.system)
-    inputs = CallInputs(
-        solver, arguments, divides_phase_space(solver.system, phase_space), for_amplitudes=True
-    )
-    return Setting(inputs.dataset, inputs.kinematics, inputs.angle, inputs.user), inputs.asked
+    divides = divides_phase_space(solver.system, phase_space)
+    inputs = CallInputs(solver, arguments, divides, for_amplitudes=True)
+    size = natural_size(solver.system) if second_is_random else None
+    return Setting(inputs.dataset, inputs.kinematics, inputs.angle, inputs.user, size), inputs.asked
+
+
+def natural_solver(solver: Solver, options: Mapping[str, Any], model: ModelSource | None) -> Solver | None:
+    """Return the solver of a system with its second weak term of natural size, or None if it has none.
+
+    It has none either if the user has chosen a dominant term, or has a model for the amplitudes of both.
+    """
+    system = solver.system
+    is_modelled = len(system.hamiltonian.phases) > 1 and model is not None and model.sets_amplitudes
+    if options.get("dominant") or is_modelled:
+        return None
+    if is_charmless(system.hamiltonian):
+        system = as_rare_decay(system) or system
+    system = with_second_term(system)
+    if not natural_size(system):
+        return None
+    return solver if system == solver.system else solver_for(system, solver.settings)
+
+
+def natural_setting(
+    setting: Setting, options: Mapping[str, Any], arguments: DataArguments, phase_space: bool | None
+) -> Setting | None:
+    """Return a setting with a random second weak term, or None if its system has none of natural size."""
+    solver = natural_solver(setting.dataset.solver, options, arguments.model)
+    return setting_for(solver, arguments, phase_space, second_is_random=True)[0] if solver else None
 
 
 def divides_phase_space(system: System, asked: bool | None) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flavorsum.api.comparing import Report
+from flavorsum.api.fit_setting import checked_second_term
 from flavorsum.api.inputs import (
     CallInputs,
     DataArguments,
@@ -29,6 +30,7 @@ from flavorsum.reports.fit.document import fit_document
 from flavorsum.reports.fit.json import fit_data
 from flavorsum.reports.fit.plot import fit_plot
 from flavorsum.reports.provenance import recorded
+from flavorsum.theory.basis import SUPPRESSED_TERM
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,6 +87,7 @@ def fit(
     only: Texts = (),
     exclude: Texts = (),
     average: bool = False,
+    second_term: float | None = None,
     **options: Unpack[SystemKeywords],
 ) -> Fit:
     """Return how much breaking the measurements need, and what each unmeasured channel can be.
@@ -92,8 +95,10 @@ def fit(
     It takes the arguments of `compare`, but not `observable`. Here `epsilon` may be 0, and `parameters` may
     set a mixing angle.
     predict: channels, B(…) or A_CP(…) whose measurements are left out.
+    second_term: how many times the leading term a CKM-suppressed one may be, without its CKM factor.
     """
     size = None if epsilon is None else checked_size(epsilon, LARGEST_BREAKING)
+    cap = checked_second_term(second_term) or SUPPRESSED_TERM
     solver = measured_solver(system, options, progress)
     require_fittable(solver.system)
     solver_library()
@@ -102,4 +107,4 @@ def fit(
     )
     analysis = Analysis(inputs.dataset, inputs.kinematics)
     size = analysis.breaking.epsilon if size is None else size
-    return Fit(Fitting(analysis, size, inputs.angle.value, inputs.asked, progress or silent))
+    return Fit(Fitting(analysis, size, inputs.angle.value, inputs.asked, progress or silent, cap))

@@ -1,22 +1,23 @@
 """From a decay or a quantity that a user names to the system, the data and the method that predict it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
-from flavorsum.api.fit_setting import divides_phase_space, setting_for
+from flavorsum.api.fit_setting import divides_phase_space, natural_solver, setting_for
 from flavorsum.api.inputs import CallInputs, DataArguments, measured_solver
-from flavorsum.api.options import SystemKeywords
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.final_states import MIXED_KAONS
 from flavorsum.hadrons.particles import is_closed_channel
+from flavorsum.hadrons.second_term import as_rare_decay, with_second_term
 from flavorsum.hadrons.selection import is_semileptonic
 from flavorsum.inference.amplitudes.known import Known
-from flavorsum.inference.amplitudes.results import Questions, Results
+from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, without_value_at_bound
+from flavorsum.inference.amplitudes.results import Questions, Results, joined_accounts
 from flavorsum.inference.amplitudes.setting import NothingToFitError, Setting
 from flavorsum.inference.amplitudes.targets import Target, quantities_of
 from flavorsum.inference.comparison.findings import Analysis
@@ -26,15 +27,18 @@ from flavorsum.inference.convex.solvers import solver_library
 from flavorsum.inference.prediction import many_bodies, two_bodies
 from flavorsum.inference.prediction.forecast import Forecast, Method
 from flavorsum.inference.search.probe import Interval
-from flavorsum.model.channel import CP
-from flavorsum.model.quantity import A_CP, B, C, Observed, S
+from flavorsum.inference.second_term import SecondTerm
+from flavorsum.model.quantity import A_CP, B, C, Kind, Observed, S
 from flavorsum.model.system import SU3, SYMMETRIES, System
 from flavorsum.reading.channels import process_in
 from flavorsum.reading.predicted import read_predicted
 from flavorsum.reading.process import names_process
 from flavorsum.reading.quantities import read_quantity
 from flavorsum.reading.tables.meaning.labels import unwrapped
+from flavorsum.reports.amplitude_fit.breaking import NO_SECOND_TERM
 from flavorsum.reports.amplitude_fit.model import cautions
+from flavorsum.reports.notes import neutrino_note
+from flavorsum.solver.choice import solver_for
 from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.interface import Solver
 
@@ -78,19 +82,28 @@ class Forecaster:
     @property
     def account(self) -> RowAccount:
         """Return the rows of the user's file that no prediction has used, and how the others were read."""
-        if not self._accounts:
-            return RowAccount((), (), ())
-        first, *others = self._accounts
+        return joined_accounts(self._accounts)
 
-        def place(line: str) -> str:
-            return line.partition(": ")[0]
+    def _solver(self, text: str, symmetry: str) -> Solver:
+        """Return the solver of a decay under one symmetry. In a rare b decay the penguin leads."""
+        process = unwrapped(text)[0]
+        options = {**self._options, "symmetry": symmetry}
+        may_be_rare = not options.get("dominant") and not self._models_amplitudes
+        try:
+            solver = measured_solver(process, options, self._questions.progress, prefers_photon=True)
+        except FlavorsumError as refusal:
+            # Only U-spin has a photon beside both terms. The others have it within the penguin.
+            with suppress(FlavorsumError):
+                penguin = measured_solver(process, options | {"dominant": "penguin", "cp": False}, None)
+                if may_be_rare and (rare := as_rare_decay(penguin.system)):
+                    return solver_for(rare, penguin.settings)
+            raise refusal from None
+        rare = as_rare_decay(solver.system) if may_be_rare else None
+        return solver_for(rare, solver.settings) if rare else solver
 
-        unused = (x for x in first.unused if all(place(x) in map(place, other.unused) for other in others))
-        return first._replace(unused=tuple(unused))
-
-    def _solver(self, text: str, **changes: Unpack[SystemKeywords]) -> Solver:
-        options = {**self._options, **changes}
-        return measured_solver(unwrapped(text)[0], options, self._questions.progress, prefers_photon=True)
+    @property
+    def _models_amplitudes(self) -> bool:
+        return self._arguments.model is not None and self._arguments.model.sets_amplitudes
 
     def solver_for(self, text: str) -> Solver:
         """Return the solver of the system that a decay belongs to, under the first symmetry that has one."""
@@ -107,7 +120,7 @@ class Forecaster:
         refusals = []
         for symmetry in [self._options["symmetry"]] if self._options.get("symmetry") else FOR_TWO_BODIES:
             try:
-                solver = self._solver(text, symmetry=symmetry)
+                solver = self._solver(text, symmetry)
             except FlavorsumError as refusal:
                 refusals.append(refusal)
                 continue
@@ -122,79 +135,86 @@ class Forecaster:
     def of(self, text: str, solver: Solver) -> list[Forecast]:
         """Return the forecast of a quantity, or of each quantity of a decay."""
         process, kind = unwrapped(text)
-        if kind not in (None, A_CP, C):
-            return self._of_system(text, solver)
-        with_phases = self._with_two_phases(process, solver)
-        if kind:
-            found = (
-                self._of_system(text, with_phases) if with_phases else [_without_asymmetry(process, solver)]
-            )
-            return [_as_cosine_term(x, process) for x in found] if kind is C else found
-        found = self._of_system(text, solver)
-        if isinstance(found[0].outcome, Interval) and found[0].outcome.is_zero:
-            return [replace(found[0], outcome=FORBIDDEN)]
-        if with_phases is None or with_phases is solver:
-            return found
-        return [x for x in found if not _is_asymmetry(x)] + self._of_system(f"A_CP({text})", with_phases)
+        natural = natural_solver(solver, self._options, self._arguments.model)
+        if kind in (A_CP, C) and not self._has_asymmetry(process, natural or solver):
+            found = [_without_asymmetry(process, solver)]
+        elif has_amplitude_fit(solver.system):
+            found = self._from_fit(text, solver, natural)
+        elif self.model:
+            raise FlavorsumError(f"A model is for decays to two bodies, and {quoted(text)} has more.")
+        else:
+            found = self._from_rules(text, solver)
+        if kind is None and isinstance(found[0].outcome, Interval) and found[0].outcome.is_zero:
+            found = [replace(found[0], outcome=FORBIDDEN)]
+        if kind is C:
+            found = [_as_cosine_term(x, process) for x in found]
+        return [self._with_cautions(x, natural is not None) for x in found]
 
-    def _with_two_phases(self, process: str, solver: Solver) -> Solver | None:
-        """Return a solver in which two weak phases feed a decay, if need be with a CKM-suppressed term."""
+    @staticmethod
+    def _has_asymmetry(process: str, solver: Solver) -> bool:
+        """Return whether two weak phases feed a decay."""
         with suppress(FlavorsumError):
-            if CP not in solver.kinds and self.model:
-                return None  # the model was written for this Hamiltonian
-            if CP not in solver.kinds:
-                solver = self._solver(process, symmetry=solver.system.symmetry, cp=True)
-            read_predicted(f"A_CP({process})", solver.table)
-            return solver
-        return None
+            return bool(read_predicted(f"A_CP({process})", solver.table))
+        return False
 
-    def _of_system(self, text: str, solver: Solver) -> list[Forecast]:
-        arguments = replace(self._arguments, predict=text)
-        if not has_amplitude_fit(solver.system):
-            if self.model:
-                raise FlavorsumError(f"A model is for decays to two bodies, and {quoted(text)} has more.")
-            return self._from_rules(text, solver, arguments)
+    def _second_term(self, dataset: Dataset) -> SecondTerm | None:
+        if self._options.get("dominant"):
+            return None
+        return SecondTerm.of(dataset.table.system, self._questions.second_term, dataset.parameters)
+
+    def _from_fit(self, text: str, solver: Solver, natural: Solver | None) -> list[Forecast]:
+        """Return the forecasts of one fit.
+
+        The second weak term is part of it only beside random breaking, as it would otherwise imitate that.
+        """
+        process, kind = unwrapped(text)
+        is_random = bool(natural and self._questions.breaking)
+        is_added = natural is not None and not is_random
+        if natural:
+            solver = solver_for(with_second_term(natural.system, is_random), solver.settings)
+        if natural and is_added and kind in (A_CP, C):
+            return [self._natural_asymmetry(process, natural)]
         try:
-            setting, asked = setting_for(solver, arguments, self._phase_space)
+            setting, asked = setting_for(
+                solver, replace(self._arguments, predict=text), self._phase_space, is_random
+            )
         except NothingToFitError:
             if self.model:
                 raise
-            return self._from_rules(text, solver, arguments)
-        inner, kind = unwrapped(text)
-        first = _with_typed_kaons(setting, asked[0], inner)
+            return self._from_rules(text, solver)
+        first = _with_typed_kaons(setting, asked[0], process)
         wanted = [first] if kind else quantities_of(setting, first)
         results = Results(setting, replace(self._questions, asked=wanted))
         self.datasets.append(setting.dataset)
         self._accounts.append(results.account)
-        own = tuple(cautions(results))
-        return [self._with_cautions(replace(x, cautions=own), text) for x in two_bodies.forecasts(results)]
+        found = list(two_bodies.forecasts(results))
+        if is_added:
+            second = self._second_term(setting.dataset)
+            found = [many_bodies.with_second_term(x, second) for x in found if not _is_of_kind(x, A_CP)]
+        has_value = any(_is_of_kind(x, A_CP) and x.outcome != NOT_FIXED for x in found)
+        if natural and kind in (None, A_CP, C) and not has_value and self._has_asymmetry(process, natural):
+            found = [x for x in found if not _is_of_kind(x, A_CP)]
+            found.insert(sum(_is_of_kind(x, B) for x in found), self._natural_asymmetry(process, natural))
+        return [replace(x, cautions=tuple(cautions(results))) for x in found]
 
-    def _with_cautions(self, forecast: Forecast, text: str) -> Forecast:
+    def _natural_asymmetry(self, process: str, natural: Solver) -> Forecast:
+        """Return what the natural size of the second weak term alone says of a decay's A_CP."""
+        inputs = CallInputs(natural, replace(self._arguments, predict=f"A_CP({process})"), False)
+        second = self._second_term(inputs.dataset)
+        assert second
+        return many_bodies.from_natural_size(inputs.dataset, inputs.asked[0], second)
+
+    def _with_cautions(self, forecast: Forecast, has_second_term: bool) -> Forecast:
         system = forecast.table.system
         found = [*system.remarks, *forecast.cautions]
         if system.symmetry != SU3 and not self._options.get("symmetry") and has_amplitude_fit(system):
-            cause = "does not relate this decay to others here"
             used = SYMMETRIES[system.symmetry or "U"]
-            found.append(f"SU(3) {cause}, so {used} is used.{self._penguin_advice(text)}")
+            found.append(f"SU(3) does not relate this decay to others here, so {used} is used.")
         if forecast.target.quantity and forecast.target.quantity.kind is S:
             found.append("S rests on the CKM parameters, whose global fit includes S(B0 -> J/psi K_S).")
-        return replace(forecast, cautions=tuple(found))
-
-    def _penguin_advice(self, text: str) -> str:
-        with suppress(FlavorsumError):
-            self._solver(text, symmetry=SU3, dominant="penguin")
-            return " It does with --dominant penguin, which neglects the term with V_ub."
-        return ""
-
-    def _analyses(
-        self, text: str, solver: Solver, arguments: DataArguments
-    ) -> Iterator[tuple[Analysis, CallInputs]]:
-        """Yield the rules against the data, under each symmetry whose system is not too large."""
-        is_given = self._options.get("symmetry") or has_amplitude_fit(solver.system)
-        solvers = [solver] if is_given else list(self._solvers_for_many_bodies(text, solver))
-        for own in solvers or [solver]:
-            inputs = CallInputs(own, arguments, divides_phase_space(own.system, self._phase_space))
-            yield Analysis(inputs.dataset, inputs.kinematics, self._given_size(own.system)), inputs
+        if self._questions.second_term and not has_second_term:
+            found.append(NO_SECOND_TERM.format(system))
+        return replace(forecast, cautions=(*found, *neutrino_note(system)))
 
     def _given_size(self, system: System) -> float | None:
         """Return the size of the breaking that the user has chosen for the rules, if any."""
@@ -205,40 +225,71 @@ class Forecaster:
             )
         return breaking if isinstance(breaking, float) else self._questions.epsilon or None
 
-    def _solvers_for_many_bodies(self, text: str, solver: Solver) -> Iterator[Solver]:
-        has_two_phases = CP in solver.kinds and not self._options.get("dominant")
+    def _solvers_for_rules(self, text: str, solver: Solver) -> list[Solver]:
+        """Return a solver for each symmetry that may be used, and whose system is not too large."""
+        if self._options.get("symmetry") or has_amplitude_fit(solver.system):
+            return [solver]
+        solvers = []
         for symmetry in FOR_MANY_BODIES:
             with suppress(FlavorsumError):  # the symmetry has no such multiplet, or the system is too large
-                own = self._solver(text, symmetry=symmetry, cp=has_two_phases)
+                own = self._solver(text, symmetry)
                 if not own.system.is_su3 or ordered_count(own.system) <= MAX_CHANNELS:
-                    yield own
+                    solvers.append(own)
+        return solvers or [solver]
 
-    def _from_rules(self, text: str, solver: Solver, arguments: DataArguments) -> list[Forecast]:
-        analyses = list(self._analyses(text, solver, arguments))
-        count = len(analyses[0][1].asked) if CP in solver.kinds else 1
-        found = (self._sharpest(analyses, place) for place in range(count))
-        return [self._with_cautions(_as_typed(x, unwrapped(text)[0]), text) for x in found]
+    def _from_rules(self, text: str, solver: Solver) -> list[Forecast]:
+        """Return the sharpest forecast of each quantity. A rate needs only the leading term's rules."""
+        process, kind = unwrapped(text)
+        solvers = self._solvers_for_rules(text, solver)
+        with_both = [natural_solver(x, self._options, None) or x for x in solvers]
+        with_both = [x for x in with_both if kind in (None, A_CP, C) and self._has_asymmetry(process, x)]
+        found = [] if kind in (A_CP, C) else [self._sharpest(text, solvers, 0)]
+        if with_both:
+            found.append(self._sharpest(f"A_CP({process})", with_both, -1))
+        return [_as_typed(x, process) for x in found]
 
-    def _sharpest(self, analyses: list[tuple[Analysis, CallInputs]], place: int) -> Forecast:
-        """Return the best answer for one of the asked quantities: from a rule, or else from the bounds."""
-        answers = [(x, many_bodies.from_sum_rules(x, inputs.asked[place])) for x, inputs in analyses]
-        if not any(isinstance(x.outcome, Interval) for _, x in answers):
-            bounds = ((x, self._bounded(x, inputs, inputs.asked[place])) for x, inputs in analyses)
-            answers += [(analysis, found) for analysis, found in bounds if found]
-        analysis, best = min(answers, key=lambda pair: _vagueness(pair[1]))
-        self.datasets.append(analysis.dataset)
-        self._accounts.append(analysis.account)
-        return best
+    def _sharpest(self, text: str, solvers: list[Solver], place: int) -> Forecast:
+        """Return the best answer for one quantity of a text, which is a range only if it has no value."""
+        arguments = replace(self._arguments, predict=text)
+        answers: dict[Analysis, list[Forecast]] = {}
+        for_bounds = []
+        for solver in solvers:
+            inputs = CallInputs(solver, arguments, divides_phase_space(solver.system, self._phase_space))
+            analysis = Analysis(inputs.dataset, inputs.kinematics, self._given_size(solver.system))
+            quantity = inputs.asked[place]
+            second = self._second_term(inputs.dataset)
+            left_out = second if len(solver.system.hamiltonian.phases) == 1 else None
+            by_rules = many_bodies.from_sum_rules(analysis, quantity)
+            answers[analysis] = [many_bodies.with_second_term(x, left_out) for x in by_rules]
+            if second and quantity.kind is A_CP:
+                answers[analysis].append(many_bodies.from_natural_size(inputs.dataset, quantity, second))
+            for_bounds.append((analysis, inputs.angle.value, quantity, left_out))
+        if not any(isinstance(x.outcome, Interval) for own in answers.values() for x in own):
+            for analysis, angle, quantity, left_out in for_bounds:
+                answers[analysis] += filter(None, [self._bounded(analysis, angle, quantity, left_out)])
+        best = many_bodies.sharpest([x for own in answers.values() for x in own])
+        chosen = next(analysis for analysis in answers if analysis.dataset.table is best.table)
+        self.datasets.append(chosen.dataset)
+        self._accounts.append(chosen.account)
+        return replace(best, outcome=without_value_at_bound(best.outcome))
 
-    def _bounded(self, analysis: Analysis, inputs: CallInputs, quantity: Observed) -> Forecast | None:
+    def _bounded(
+        self, analysis: Analysis, angle: float, quantity: Observed, second: SecondTerm | None
+    ) -> Forecast | None:
         if len(analysis.solver.table) > FOR_CONVEX_BOUNDS:
             return None
         with suppress(FlavorsumError):  # too large, or nothing is measured, or the solver is not installed
             solver_library()
-            size = analysis.breaking.epsilon
-            fitting = Fitting(analysis, size, inputs.angle.value, [quantity], self._questions.progress)
-            return many_bodies.from_convex_bounds(analysis, fitting, quantity)
+            fitting = Fitting(
+                analysis, analysis.breaking.epsilon, angle, [quantity], self._questions.progress
+            )
+            found = many_bodies.from_convex_bounds(analysis, fitting, quantity)
+            return many_bodies.with_second_term(found, second) if found else None
         return None
+
+
+def _is_of_kind(forecast: Forecast, kind: Kind) -> bool:
+    return forecast.target.quantity is not None and forecast.target.quantity.kind is kind
 
 
 def _with_typed_kaons(setting: Setting, quantity: Observed, process: str) -> Observed:
@@ -275,14 +326,3 @@ def _without_asymmetry(process: str, solver: Solver) -> Forecast:
     asymmetry = read_predicted(process, solver.table)[-1]
     target = Target(asymmetry.written(solver.table), None, quantity=asymmetry)
     return Forecast(solver.table, target, two_bodies.ONE_PHASE, Method.SYMMETRY_LIMIT, Known())
-
-
-def _is_asymmetry(forecast: Forecast) -> bool:
-    return forecast.target.quantity is not None and forecast.target.quantity.kind is A_CP
-
-
-def _vagueness(forecast: Forecast) -> tuple[int, float]:
-    """Return a rank by which a narrow interval comes first, and else what lacks the fewest measurements."""
-    if isinstance(forecast.outcome, Interval):
-        return 0, forecast.outcome.high - forecast.outcome.low
-    return 1, len(forecast.wanted) or 1e9

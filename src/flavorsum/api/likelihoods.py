@@ -15,8 +15,10 @@ from flavorsum.api.fit_setting import (
     MAX_STARTS,
     checked_breaking,
     checked_count,
+    checked_second_term,
     checked_seed,
     model_source,
+    natural_setting,
     setting_of,
 )
 from flavorsum.api.inputs import DataArguments, Parameters, Texts, checked_size
@@ -236,6 +238,7 @@ def likelihood(
     breaking: str | float = "none",
     model: ModelLike | None = None,
     free: Texts = (),
+    second_term: float | None = None,
     **options: Unpack[SystemKeywords],
 ) -> Likelihood:
     """Return χ² of a two-body decay as a function of its amplitudes, for any minimiser or sampler.
@@ -245,13 +248,13 @@ def likelihood(
     """
     size = checked_size(epsilon or 0, 1)
     random = checked_breaking(breaking, size)
+    second = checked_second_term(second_term)
     arguments = DataArguments(
         data, correlations, parameters, only, exclude, average, predict, (), model_source(model, free)
     )
     setting, _ = setting_of(system, options, arguments, phase_space, progress)
-    broken = (
-        Results(setting, Questions(progress=progress or silent, breaking=random)).broken if random else None
-    )
-    if broken:
-        return Likelihood(broken.fit.likelihood, [setting], broken.fit.minima)
+    natural = natural_setting(setting, options, arguments, phase_space) if random else None
+    questions = Questions(progress=progress or silent, breaking=random, second_term=second)
+    if random and (broken := Results(natural or setting, questions).broken):
+        return Likelihood(broken.fit.likelihood, [broken.setting], broken.fit.minima)
     return Likelihood(setting.likelihood(size), [setting])

@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from flavorsum.api.comparing import Report
-from flavorsum.api.fit_setting import MAX_STARTS, checked_breaking, checked_count, checked_seed, model_source
+from flavorsum.api.fit_setting import (
+    MAX_STARTS,
+    checked_breaking,
+    checked_count,
+    checked_second_term,
+    checked_seed,
+    model_source,
+)
 from flavorsum.api.forecasting import Forecaster
 from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
 from flavorsum.api.options import SystemKeywords
@@ -104,12 +111,14 @@ def predict(
     seed: int = 0,
     model: ModelLike | None = None,
     free: Texts = (),
+    second_term: float | None = None,
     **options: Unpack[SystemKeywords],
 ) -> Predictions:
     """Return each quantity of some decays, or single ones such as "A_CP(B0 -> K0 pi0)", with their errors.
 
     What is measured of one is left out first. It takes the arguments of `fit_amplitudes`, and the symmetry
     is SU(3) where the particles have a multiplet of it.
+    second_term: the natural size of the second weak term beside the first. By default the data weigh it.
     """
     texts = [*as_list(what), *more]
     if not 0 < len(texts) <= MOST_ASKED:
@@ -122,6 +131,7 @@ def predict(
         progress=progress or silent,
         breaking=checked_breaking(breaking, size),
         is_only_asked=True,
+        second_term=checked_second_term(second_term),
     )
     arguments = DataArguments(
         data, correlations, parameters, only, exclude, average, model=model_source(model, free)

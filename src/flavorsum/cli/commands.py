@@ -26,6 +26,7 @@ from flavorsum.cli.options import (
     OutputOption,
     Plot,
     Predict,
+    SecondTerm,
     Seed,
     SelectionRules,
     Starts,
@@ -232,6 +233,10 @@ def fit(
     source: SystemOptions,
     measured: DataOptions,
     predict: Predict = None,
+    second_term: Annotated[
+        float | None,
+        DataOption(metavar="SIZE", help="The cap on a CKM-suppressed term: by default 10 times the first."),
+    ] = None,
     plot: Plot = None,
     format: Format = None,
     output: Output = None,
@@ -240,7 +245,7 @@ def fit(
     format = _format(format, output, DOCUMENT_FORMATS)
     _report(
         flavorsum.fit,
-        source.keywords() | measured.keywords() | {"predict": predict or ()},
+        source.keywords() | measured.keywords() | {"predict": predict or (), "second_term": second_term},
         plot,
         format,
         output,
@@ -270,6 +275,7 @@ def fit_amplitudes(
     ] = None,
     seed: Seed = 0,
     breaking: Breaking = None,
+    second_term: SecondTerm = None,
     plot: Plot = None,
     format: Format = None,
     output: Output = None,
@@ -281,6 +287,7 @@ def fit_amplitudes(
         "observable": observable or (),
         "scan": scan,
         "starts": starts,
+        "second_term": second_term,
     }
     own |= {"solutions": solutions, "seed": seed, "breaking": breaking, "model": model, "free": free or ()}
     _report(flavorsum.fit_amplitudes, source.keywords() | measured.keywords() | own, plot, format, output)
@@ -298,6 +305,7 @@ def predict(
     free: Free = None,
     measured: DataOptions,
     breaking: Breaking = None,
+    second_term: SecondTerm = None,
     starts: Starts = None,
     seed: Seed = 0,
     format: Format = None,
@@ -309,6 +317,7 @@ def predict(
         "what": what,
         "breaking": breaking,
         "starts": starts,
+        "second_term": second_term,
         "seed": seed,
         "model": model,
         "free": free or (),

@@ -58,7 +58,12 @@ Breaking = Annotated[
     str | None,
     DataOption(metavar="fitted|0.2|none", help="The size of the random breaking; by default fitted."),
 ]
-
+SecondTerm = Annotated[
+    float | None,
+    DataOption(
+        metavar="SIZE", help="The natural size of the second weak term; by default the data weigh it."
+    ),
+]
 
 ModelPath = Annotated[
     Path | None,

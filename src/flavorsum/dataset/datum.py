@@ -8,6 +8,7 @@ from typing import NamedTuple
 from flavorsum.model.expression import Expression
 from flavorsum.model.measurement import Estimate, Limit, Measurement
 from flavorsum.model.quantity import Kind, Observed
+from flavorsum.model.user_model import WALL
 
 
 class Role(Enum):
@@ -19,9 +20,11 @@ class Role(Enum):
     NUISANCE = "nuisance"
     AT_MOST = "at most"  # the bounds of a user's model, which are walls as wide as their error
     AT_LEAST = "at least"
+    PHYSICAL = "physical"  # the wall that keeps an input within the values that it can have
 
 
-WALLS = (Role.AT_MOST, Role.AT_LEAST)
+MODEL_BOUNDS = (Role.AT_MOST, Role.AT_LEAST)
+WALLS = (*MODEL_BOUNDS, Role.PHYSICAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,17 @@ class Datum:
         estimate = Estimate.of(measurement)
         return Datum(
             name, symbol, symbol, measurement.value, measurement.error, slopes, estimate, Role.NUISANCE
+        )
+
+    @staticmethod
+    def within_one(name: str) -> "Datum":
+        """Return the wall that keeps a parameter between −1 and 1."""
+        import sympy
+
+        size = sympy.Abs(sympy.Symbol(name), evaluate=False)
+        wall = Measurement(1.0, WALL, WALL, f"the range of {name}")
+        return Datum(
+            f"|{name}|", size, size, 1.0, WALL, {wall.source: WALL}, Estimate.of(wall), Role.PHYSICAL
         )
 
     @property

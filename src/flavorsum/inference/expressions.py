@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from flavorsum.exact.rows import Array
 from flavorsum.model.dual import Dual, Evaluation, Value
@@ -48,8 +49,8 @@ class Expressions:
         self._find_shortcuts(space)
 
     def _find_shortcuts(self, space: Space) -> None:
-        """Note the expressions that are one quantity, one parameter or one ratio, as those are
-        taken at once.
+        """Note the expressions that are one quantity, one parameter or its modulus, or one ratio, as those
+        are taken at once.
         """
         plain = []
         direct = []
@@ -57,12 +58,14 @@ class Expressions:
         for place, expression in enumerate(self._expressions):
             if self._is_leaf(expression):
                 plain.append((place, self._leaves[expression.name]))
-            if str(expression) in space.columns:
-                direct.append((place, space.columns[expression.name]))
+            is_modulus = isinstance(expression, sympy.Abs)
+            inner = expression.args[0] if is_modulus else expression
+            if inner.is_Symbol and inner.name in space.columns:
+                direct.append((place, space.columns[inner.name], is_modulus))
             if sides := self._sides(expression):
                 ratios.append((place, *sides))
         self._plain = np.array(plain, int).reshape(-1, 2).T
-        self._direct = np.array(direct, int).reshape(-1, 2).T
+        self._direct = np.array(direct, int).reshape(-1, 3).T
         self._ratios = np.array(ratios, int).reshape(-1, 3).T
         taken = {row[0] for row in (*plain, *direct, *ratios)}
         self._others = sorted(set(range(len(self._expressions))) - taken)
@@ -87,6 +90,13 @@ class Expressions:
         empty = Evaluated(np.zeros((0, len(points.x))), np.zeros((0, *points.x.shape)))
         return Evaluated(*map(np.concatenate, zip(empty, *found, strict=True)))
 
+    def _parameters(self, points: Points) -> tuple[Array, Array]:
+        """Return the expressions that are one parameter or its modulus, and their derivatives by it."""
+        _, columns, are_moduli = self._direct
+        own = points.x.T[columns]
+        signs = np.where((own < 0) & (are_moduli[:, None] > 0), -1.0, 1.0)
+        return signs * own, signs
+
     def all(self, points: Points) -> Evaluated:
         """Return every expression at every point."""
         leaves = self._quantities(points)
@@ -95,10 +105,10 @@ class Expressions:
         rows, own = self._plain
         values[rows] = leaves.values[own]
         jacobian[rows] = leaves.jacobian[own]
-        rows, columns = self._direct
-        values[rows] = points.x.T[columns]
+        rows, columns, _ = self._direct
+        values[rows], signs = self._parameters(points)
         jacobian[rows] = 0.0
-        jacobian[rows, :, columns] = 1.0
+        jacobian[rows, :, columns] = signs
         rows, tops, bottoms = self._ratios
         values[rows] = leaves.values[tops] / leaves.values[bottoms]
         moved = leaves.jacobian[tops] - values[rows, :, None] * leaves.jacobian[bottoms]
@@ -116,8 +126,9 @@ class Expressions:
         values = np.empty((len(self), len(points.x)))
         rows, own = self._plain
         values[rows] = leaves[own]
+        values[self._direct[0]] = self._parameters(points)[0]
         evaluation = self._evaluation(points, leaves)
-        for row in np.setdiff1d(np.arange(len(self)), rows).tolist():
+        for row in (*self._ratios[0].tolist(), *self._others):
             number = evaluation(self._expressions[row])
             values[row] = np.real(number.value if isinstance(number, Dual) else number)
         return values

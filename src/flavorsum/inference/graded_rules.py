@@ -1,5 +1,6 @@
 """The rules of one kind at every order, with the order at which each channel starts and what to expect."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -28,6 +29,12 @@ class GradedRules:
     @cached_property
     def _matrices(self) -> list[SurdMatrix]:
         return [self._solver.rules_through(self.kind, b).square_free() for b in self.orders]
+
+    def up_to(self, order: int) -> "GradedRules":
+        """Return the same rules without those that are listed at any higher order."""
+        lower = copy(self)
+        vars(lower).update(starts=self.starts, _matrices=self._matrices, orders=range(order + 1))
+        return lower
 
     def through(self, order: int) -> Array:
         """Return a basis of all rules through an order."""

@@ -180,12 +180,18 @@ class Likelihood:
 
     @cached_property
     def walls(self) -> list[int]:
-        """Return the rows of the bounds that a user's model sets."""
+        """Return the rows of the bounds that no point may pass."""
         return [row for row, datum in enumerate(self.terms) if datum.role in WALLS]
 
     @cached_property
     def _wall_expressions(self) -> Expressions:
         return self.expressions([self.terms[row].expression for row in self.walls])
+
+    def passes_walls(self, points: Points) -> Array:
+        """Return whether each point is beyond any wall."""
+        values, errors = (x[self.walls] for x in self._measured)
+        is_beyond: Array = ((self._wall_expressions.values(points) - values) / errors > 0).any(axis=0)
+        return is_beyond
 
     def beyond_walls(self, points: Points) -> tuple[Array, Array]:
         """Return by how many widths each wall is passed, in the shape (walls, points), and the Jacobian."""

@@ -161,11 +161,23 @@ class Observed(NamedTuple):
         kaons = iter(self.kaons)
         return channel.initial, [next(kaons, x) if x in ("K0", "K0bar") else x for x in channel.final]
 
+    def shown_names(self, table: ChannelTable) -> tuple[Sequence[str], Sequence[str]]:
+        """Return the names as they are printed. The data on a neutrino pair are summed over its kinds."""
+        initial, final = self.names(table)
+        return initial, summed_neutrinos(final)
+
     def process(self, table: ChannelTable) -> str:
-        return " -> ".join(map(" ".join, self.names(table)))
+        return " -> ".join(map(" ".join, self.shown_names(table)))
 
     def written(self, table: ChannelTable) -> str:
         return f"{self.kind.symbol}({self.process(table)})"
+
+
+def summed_neutrinos(final: Sequence[str]) -> list[str]:
+    """Return some products, with a neutrino and its own antineutrino called nu and nubar."""
+    pairs = [(x, f"{x}bar") for x in final if x.startswith("nu_") and f"{x}bar" in final]
+    generic = dict(zip(pairs[0], ("nu", "nubar"), strict=True)) if len(pairs) == 1 else {}
+    return [generic.get(name, name) for name in final]
 
 
 def rate_kind(table: ChannelTable) -> Kind:

@@ -11,6 +11,7 @@ from flavorsum.model.expression import Expression
 from flavorsum.model.measurement import Measurement
 from flavorsum.model.quantity import Formula
 
+WALL = 2e-6  # the width of a bound, as a part of it. χ² rises by 1 over that distance
 WEAK = "weak"
 PENGUIN_RATIO = "kappa"
 GAMMA_ANGLE = "gamma"

@@ -50,7 +50,9 @@ def channel_label(channel: Channel, style: str) -> Math:
 
 
 def observed_label(table: ChannelTable, quantity: Observed) -> Math:
-    return row(formulas.symbol(quantity.kind.symbol), Fence(formulas.named_process(*quantity.names(table))))
+    return row(
+        formulas.symbol(quantity.kind.symbol), Fence(formulas.named_process(*quantity.shown_names(table)))
+    )
 
 
 def direct_sum(parts: list[Math]) -> Math:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from flavorsum.formats.document import counted
 from flavorsum.hadrons.particles import is_closed_channel, particles
 from flavorsum.model.channel import ChannelTable
+from flavorsum.model.quantity import summed_neutrinos
 from flavorsum.model.system import System
 from flavorsum.reports.assumptions import assumption_notes
 from flavorsum.reports.layouts import layout_of
@@ -129,3 +130,10 @@ def _swamped_decays(system: System) -> Iterator[str]:
     prompt = [parent.name for parent in parents if not parent.is_weak and parent.name not in ("p", "pbar")]
     if len(system.initial) == 1 < len(system.final) and prompt and any(parent.is_weak for parent in parents):
         yield f"The weak decays of {', '.join(prompt)} are swamped by strong or electromagnetic ones."
+
+
+def neutrino_note(system: System) -> Iterator[str]:
+    """Yield what a measured or predicted rate means, if a system's decays make a neutrino pair."""
+    final = [multiplet.names[0] for multiplet in system.final]
+    if summed_neutrinos(final) != final:
+        yield "A rate with a neutrino pair is the sum over the three kinds, whichever of them is named."

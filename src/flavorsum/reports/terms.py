@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from flavorsum.dataset.datum import WALLS, Datum, Role
+from flavorsum.dataset.datum import MODEL_BOUNDS, Datum, Role
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Inline, Math, Text
 from flavorsum.formats.figures import rounded, with_errors, with_unit
@@ -39,7 +39,7 @@ def unit_of(datum: Datum) -> str:
 def measured_text(datum: Datum, scientific: bool = False) -> str:
     if datum.limit:
         return limit_text(datum.limit)
-    if datum.role in WALLS:
+    if datum.role in MODEL_BOUNDS:
         return f"{datum.role.value} {datum.value:g}".replace("-", "−")
     value = with_unit(with_errors(datum.value, datum.error, scientific=scientific), unit_of(datum))
     return f"at most {value}" if datum.role is Role.BOUND else value
@@ -55,7 +55,7 @@ def source_text(datum: Datum) -> Inline:
 
 def in_order(terms: Sequence[Datum]) -> Iterator[Datum]:
     """Yield the measurements, the bounds, the limits, and last the other inputs."""
-    for role in (Role.MEASUREMENT, Role.BOUND, *WALLS, Role.LIMIT, Role.NUISANCE):
+    for role in (Role.MEASUREMENT, Role.BOUND, *MODEL_BOUNDS, Role.LIMIT, Role.NUISANCE):
         yield from (datum for datum in terms if datum.role is role)
 
 

@@ -101,10 +101,14 @@ class Basis:
     """The `amplitudes` that are fitted, and their `layers`, of shape (layers, rows, amplitudes).
 
     `rows` are those that the system's channels need. Without diagrams, the first of them name the amplitudes.
+    If the `second_is_random`, only the leading weak phase has amplitudes, with what they give the second.
     """
 
-    def __init__(self, complete: ChannelTable, rows: Sequence[int], angle: float) -> None:
+    def __init__(
+        self, complete: ChannelTable, rows: Sequence[int], angle: float, second_is_random: bool = False
+    ) -> None:
         self.complete = complete
+        self.second_is_random = second_is_random
         self.rows = list(rows)
         self.angle = angle
         self.phases = complete.system.hamiltonian.phases
@@ -126,8 +130,9 @@ class Basis:
         return np.where(abs(matrix) < 1e-8, 0.0, np.real(matrix))
 
     def seen(self, layers: Array) -> Array:
-        """Return the rows of all layers that the system's channels need, one below the other."""
-        return np.concatenate((self.turn @ layers)[:, self.rows])
+        """Return the rows that the system's channels need, of all fitted layers one below the other."""
+        fitted = layers[:1] if self.second_is_random else layers
+        return np.concatenate((self.turn @ fitted)[:, self.rows])
 
     def diagram_layers(self, order: int) -> tuple[list[Diagram], Array]:
         """Return the diagrams with at most so many marks, and their layers."""

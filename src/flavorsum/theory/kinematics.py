@@ -175,6 +175,11 @@ class Kinematics:
         y = inputs.measurement(self.width_difference)
         return (1 + y * asymmetry) / (1 - y**2)
 
+    @cached_property
+    def unknown_width_sources(self) -> set[str]:
+        """Return the source of each A_ΔΓ that is taken as 0 ± 1."""
+        return {x.source for x in self._width_asymmetries.values() if isinstance(x, Measurement)}
+
     def nuisances(self, channels: set[int]) -> dict[str, Measurement]:
         """Return the uncertain inputs of the width factors of some channels, by name."""
         own = [x for channel, x in self._width_asymmetries.items() if channel in channels]

@@ -79,6 +79,7 @@ class Model:
         angle: Measurement,
         preferred: Sequence[Observed] = (),
         has_weak_phases: bool = False,
+        second_is_random: bool = False,
     ) -> None:
         self.kinematics = weights.kinematics
         self.table = self.kinematics.table
@@ -95,7 +96,7 @@ class Model:
         self._times = _times(lifetimes, self.is_in_kev)
         self.forms = Forms(self.complete, weights, self.has_conjugates, self._times)
         every = [Observed(B, i, (K_S,)) for i in sorted(set(self.table.observed_as.tolist()))]
-        self.basis = Basis(self.complete, self.rows_of([*preferred, *every]), angle.value)
+        self.basis = Basis(self.complete, self.rows_of([*preferred, *every]), angle.value, second_is_random)
         self.amplitudes = self.basis.amplitudes
         names = [
             self.amplitude_name(x.name, wave) for wave in range(len(self.waves)) for x in self.amplitudes
@@ -166,13 +167,17 @@ class Model:
     def _measured_inputs(self, given: Mapping[str, Measurement]) -> dict[str, Measurement]:
         factors = [factor for layer in self.layer_factors for factor in layer.values()]
         inputs = ckm.parameters_of([*factors, *self.mixing.values()], given)
-        channels = [i for i in self.kinematics.decays if self.kinematics.has_width_difference(i)]
-        if channels:
+        if any(map(self.kinematics.has_width_difference, self.kinematics.decays)):
             inputs[Y_S] = self.kinematics.width_difference
-        inputs |= {x.label: x for x in map(self.forms.width_asymmetry, channels) if x}
+        inputs |= self.width_asymmetries
         if self.table.system.angle:
             inputs[self.table.system.angle] = self.angle
         return inputs
+
+    @cached_property
+    def width_asymmetries(self) -> dict[str, Measurement]:
+        """Return each A_ΔΓ that the amplitudes do not give, by its name."""
+        return {x.label: x for x in map(self.forms.width_asymmetry, self.kinematics.decays) if x}
 
     @property
     def layer_count(self) -> int:
@@ -234,6 +239,13 @@ class Model:
     def with_ceiling(self, ceiling: Ceiling | None) -> Model:
         other = copy(self)
         other.ceiling = ceiling
+        return other
+
+    def with_leading_term(self) -> Model:
+        """Return the model without its second weak term, if that is random and so has no amplitudes."""
+        other = copy(self)
+        if self.basis.second_is_random:
+            other.layer_factors = [self.layer_factors[0], {}]
         return other
 
     def with_equal_waves(self) -> Model:

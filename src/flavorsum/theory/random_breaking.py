@@ -2,6 +2,9 @@
 
 The amplitudes of one weak phase in one wave are a + C^(1/2) z, with C = S (Σ ε^(2k) P_k + FLOOR² I) S. S has
 the scale of each channel, P_k is the normalised projector on S⁻¹ W_k, and the complex z have ⟨|z|²⟩ = 1.
+
+A second weak term of natural size has the scales of the first times r, and its a is random too: its sum over
+k begins at 0.
 """
 
 import math
@@ -46,6 +49,8 @@ def _by_phase(model: Model, points: Points) -> Array:
 def channel_scales(model: Model, points: Points, measured: Sequence[int]) -> Array:
     """Return S in the shape (weak phases, rows), for the model without breaking at one point."""
     squares = (abs(_by_phase(model, points)) ** 2).mean(axis=2)
+    if model.basis.second_is_random:
+        squares[1] = squares[0]
     typical = squares[:, measured].mean(axis=1, keepdims=True)
     typical = np.where(typical > 0, typical, typical.max())
     scales: Array = np.sqrt(np.minimum(squares, LARGEST**2 * typical) + SMALLEST**2 * typical)
@@ -72,7 +77,7 @@ class RandomBreaking(ModelTerm):
 
 
 class Directions:
-    """By order, columns whose squares add up to that order's part of C. The floor stands at order 0.
+    """The `columns` whose squares, each times its size, add up to C. They have one entry for each part of C.
 
     Each has the shape (layers, rows, directions). Only the `rows` that some quantity needs matter.
     """
@@ -81,11 +86,23 @@ class Directions:
         self._model = model
         is_turning = bool(model.angle.error and model.table.system.angle)
         self._seen = model.basis.turn if is_turning else model.basis.turn[list(rows)]
-        phases = range(len(scales))
-        self.by_order = [np.concatenate([self._floor(phase, scales[phase]) for phase in phases], axis=2)]
-        for order in range(1, max(2, len(model.basis.graded[0]))):
-            columns = [self._through(phase, order, scales[phase]) for phase in phases]
-            self.by_order.append(np.concatenate(columns, axis=2))
+        self.columns: list[Array] = []
+        powers = []  # of ε and of r
+        for phase, own in enumerate(scales):
+            is_random = bool(phase) and model.basis.second_is_random
+            if not is_random:
+                self.columns.append(self._floor(phase, own))
+                powers.append((0, 0))
+            for order in range(not is_random, max(2, len(model.basis.graded[0]))):
+                self.columns.append(self._through(phase, order, own))
+                powers.append((order, int(is_random)))
+        self._powers = np.array(powers).T
+
+    def sizes(self, epsilon: Array | float, second: Array | float) -> Array:
+        """Return the size of each part along the last axis, for one ε and r or for an array of either."""
+        of_epsilon, of_second = self._powers
+        sizes: Array = np.power.outer(epsilon, of_epsilon) * np.power.outer(second, of_second)
+        return sizes
 
     def _through(self, phase: int, order: int, scales: Array) -> Array:
         basis = self._model.basis
@@ -109,9 +126,10 @@ class Directions:
         effect: Array = (self._seen @ columns)[is_fed]
         return effect
 
-    def term(self, epsilon: float) -> RandomBreaking:
-        """Return the breaking of some size, in as few directions as give its C on the rows that matter."""
-        columns = np.concatenate([epsilon**order * x for order, x in enumerate(self.by_order)], axis=2)
+    def term(self, epsilon: float, second: float) -> RandomBreaking:
+        """Return the term for some ε and r, in as few directions as give its C on the rows that matter."""
+        parts = zip(self.sizes(epsilon, second), self.columns, strict=True)
+        columns = np.concatenate([size * x for size, x in parts], axis=2)
         effect = self.effect_of(columns)
         _, strengths, axes = np.linalg.svd(effect, full_matrices=False)
         kept = axes[strengths > 1e-7 * strengths.max()].T

@@ -1,8 +1,8 @@
-"""How the data weigh the size ε of the random breaking.
+"""How the data weigh the size ε of the random breaking, and the size r of a random second weak term.
 
-The weight is the prior times exp(−[χ²(ε) + ln det(1 + K Kᵀ)]/2). K is the Jacobian by the random amplitudes,
+The weight is the prior times exp(−[χ² + ln det(1 + K Kᵀ)]/2). K is the Jacobian by the random amplitudes,
 projected off the Jacobian's other columns. Both terms are taken with the data linear in the amplitudes
-around the best fit, which is repeated at the size that results.
+around the best fit, which is repeated at the sizes that result.
 """
 
 import math
@@ -18,22 +18,34 @@ from flavorsum.theory.random_breaking import Directions, RandomBreaking
 
 USUAL_SIZE = 0.2
 UNDER_ISOSPIN = 0.02
-SPREAD = math.log(2)  # the prior is log-normal, within a factor of 2
+SPREAD = math.log(2)  # a prior is log-normal, within a factor of 2
 LARGEST_SIZE = 1.0
 ONE_SIGMA = (0.1587, 0.8413)
 
 
 def usual_size(system: System) -> float:
-    """Return the centre of the prior."""
+    """Return the centre of the prior of ε."""
     return UNDER_ISOSPIN if system.symmetry == "I" and not lacks_photon(system) else USUAL_SIZE
 
 
 class Weights(NamedTuple):
-    """The `prior` and the `posterior` at some `sizes`, which are even in ln ε. Each adds up to 1."""
+    """The `prior` and the `posterior` at some `sizes`, which are even in their logarithm. Each sums to 1."""
 
     sizes: Array
     prior: Array
     posterior: Array
+
+    @staticmethod
+    def before_data(usual: float, largest: float = math.inf) -> "Weights":
+        """Return the prior alone, around some usual size."""
+        sizes = np.geomspace(usual / 16, min(16 * usual, largest), 61)
+        prior = np.exp(-((np.log(sizes / usual) / SPREAD) ** 2) / 2)
+        return Weights(sizes, prior / prior.sum(), prior / prior.sum())
+
+    def after(self, penalties: Array) -> "Weights":
+        """Return the weights, given minus twice the logarithm of the evidence at each size."""
+        posterior = self.prior * np.exp((penalties.min() - penalties) / 2)
+        return self._replace(posterior=posterior / posterior.sum())
 
     @property
     def rms(self) -> float:
@@ -52,6 +64,29 @@ class Weights(NamedTuple):
         return bool(abs(self.posterior - self.prior).sum() < 0.1)
 
 
+class Size(NamedTuple):
+    """The `value` of ε or r that a fit is made with. It has `weights`, unless the user has given it."""
+
+    value: float
+    weights: Weights | None = None
+
+    @staticmethod
+    def of(given: float | None, usual: float, largest: float = math.inf) -> "Size":
+        """Return the size that is given, or else the usual one with its prior."""
+        return Size(usual, Weights.before_data(usual, largest)) if given is None else Size(given)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Return its 68% interval, which is one point if it was given."""
+        return self.weights.interval if self.weights else (self.value, self.value)
+
+    def after(self, penalties: Array) -> "Size":
+        """Return the rms of the posterior, given minus twice the logarithm of the evidence at each size."""
+        assert self.weights
+        weights = self.weights.after(penalties)
+        return Size(weights.rms, weights)
+
+
 def beyond_named(jacobian: Array, named: int) -> Array:
     """Return orthonormal rows that span the residuals which the named parameters cannot change."""
     columns = jacobian[:, :named]
@@ -60,10 +95,10 @@ def beyond_named(jacobian: Array, named: int) -> Array:
     return rest
 
 
-def weights_of(
-    objective: Objective, best: Array, directions: Directions, term: RandomBreaking, usual: float
-) -> Weights:
-    """Return the weights, given the coordinates of the best fit with some breaking."""
+def weighed(
+    objective: Objective, best: Array, directions: Directions, term: RandomBreaking, sizes: tuple[Size, Size]
+) -> tuple[Size, Size]:
+    """Return ε and r after the data, given the coordinates of the best fit. Each holds the other fixed."""
     _, (residuals,), (jacobian,) = objective(best[None])
     rest = beyond_named(jacobian, objective.named)
     by_breaking = rest @ jacobian[:, objective.named :]
@@ -71,15 +106,21 @@ def weights_of(
     # Each order acts alike on the real and the imaginary part of each wave.
     by_part = by_breaking.reshape(len(rest), len(term.units), term.layers.shape[2], 2).transpose(0, 1, 3, 2)
     covariances = []
-    for columns in directions.by_order:
+    for columns in directions.columns:
         slopes = by_part @ term.converting(directions.effect_of(columns)) / term.stiffness
         flat = slopes.reshape(len(rest), math.prod(slopes.shape[1:]))
         covariances.append(flat @ flat.T)
-    sizes = np.geomspace(usual / 16, min(16 * usual, LARGEST_SIZE), 61)
-    powers = sizes[:, None] ** (2 * np.arange(len(covariances)))
-    matrices = np.eye(len(rest)) + np.tensordot(powers, np.array(covariances), 1)
-    chi2 = np.linalg.solve(matrices, unbroken[None, :, None])[:, :, 0] @ unbroken
-    prior = np.exp(-((np.log(sizes / usual) / SPREAD) ** 2) / 2)
-    penalty = chi2 + np.linalg.slogdet(matrices)[1]
-    posterior = prior * np.exp((penalty.min() - penalty) / 2)
-    return Weights(sizes, prior / prior.sum(), posterior / posterior.sum())
+
+    def penalties(epsilon: Array | float, second: Array | float) -> Array:
+        variances = directions.sizes(epsilon, second) ** 2
+        matrices = np.eye(len(rest)) + np.tensordot(variances, np.array(covariances), 1)
+        chi2 = np.linalg.solve(matrices, unbroken[None, :, None])[:, :, 0] @ unbroken
+        total: Array = chi2 + np.linalg.slogdet(matrices)[1]
+        return total
+
+    epsilon, second = sizes
+    if epsilon.weights:
+        epsilon = epsilon.after(penalties(epsilon.weights.sizes, second.value))
+    if second.weights:
+        second = second.after(penalties(epsilon.value, second.weights.sizes))
+    return epsilon, second

@@ -1,37 +1,50 @@
 """What the fit with random breaking says: predictions, and the measurements behind them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from flavorsum.dataset.datum import Datum, Role
 from flavorsum.exact.rows import Array
-from flavorsum.inference.amplitudes.outcomes import Fitted, Outcome
+from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, Fitted, Outcome, without_value_at_bound
 from flavorsum.inference.amplitudes.random_fit import RandomFit
+from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.amplitudes.targets import Target
 from flavorsum.inference.search.descent import damped_solution, descended
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.probe import Interval, Probe
+from flavorsum.inference.second_term import SecondTerm
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.progress import Progress
+from flavorsum.model.quantity import A_CP, B, Observed, S
 
 NO_SCALE = "its strong amplitudes vanish in the symmetry limit, so nothing sets the size of their breaking"
 UNEXPLAINED = 2.5  # standard deviations from what the other data give
 MOST_SUSPECTS = 6
-NEAR_ZERO = 0.05  # of its upper end. A rate that only the breaking feeds has no best value below that
+VANISHING = 0.005  # of the upper end of its 95% interval
 MATTERS = 0.05  # a datum matters if a prediction's variance would grow by this part without it
 
 
 class WithBreaking:
-    """The `targets` are those whose `probe` is for the fit with breaking."""
+    """The fit of a `setting` with a random `breaking` and, unless it is None, a random `second_term`.
+
+    The `targets` are those whose `probe` is for this fit.
+    """
 
     def __init__(
-        self, random: RandomFit, targets: Sequence[Target], marks: Sequence[Probe], progress: Progress
+        self,
+        setting: Setting,
+        random: RandomFit,
+        targets: Sequence[Target],
+        marks: Sequence[Probe],
+        progress: Progress,
     ) -> None:
-        self.epsilon = random.epsilon
-        self.weights = random.weights
+        self.setting = setting
+        self.epsilon = random.epsilon.value
+        self.breaking = random.epsilon
+        self.second_term = random.second if random.second.value else None
         self.targets = targets
         self.fit = Fitted(random.minima, marks, progress)
 
@@ -39,7 +52,28 @@ class WithBreaking:
     def outcomes(self) -> list[tuple[Target, Outcome]]:
         probes = [x.probe for x in self.targets if x.probe]
         found = dict(zip(probes, self.fit.outcomes(probes), strict=True))
-        return [(x, _without_zero(x, found[x.probe]) if x.probe else x.obstacle) for x in self.targets]
+        found |= dict.fromkeys(self._swamped_asymmetries(found), NOT_FIXED)
+        return [(x, without_value_at_bound(found[x.probe]) if x.probe else x.obstacle) for x in self.targets]
+
+    def _swamped_asymmetries(self, found: Mapping[Probe, Outcome]) -> list[Probe]:
+        """Return each A_CP and S that a random second term could make large only as its rate may vanish.
+
+        A profile reaches any value there, however small the chance of so small a rate is.
+        """
+        setting = self.setting
+        size = self.second_term
+        second = SecondTerm.of(setting.table.system, size.value, setting.dataset.parameters) if size else None
+        rates = {}
+        for target in self.targets if second else ():
+            quantity = target.quantity
+            if not (second and target.probe and quantity and quantity.kind in (A_CP, S)):
+                continue
+            own = found[target.probe]
+            natural = second.asymmetry(int(setting.table.twice_m[quantity.channel]))
+            if isinstance(own, Interval) and own.high95 - own.low95 > 2 * natural.high95:
+                rates[target.probe] = Probe(setting.symbol(Observed(B, quantity.channel)), 0.0)
+        intervals = self.fit.intervals(list(rates.values()))
+        return [x for x, rate in rates.items() if intervals[rate].low95 < VANISHING * intervals[rate].high95]
 
     def _responses(self, sides: Array | None = None) -> tuple[Array, Array, Array]:
         """Return the residuals, the Jacobian J, and the inverse Hessian times some columns or else Jᵀ."""
@@ -93,9 +127,3 @@ class WithBreaking:
         every = zip(self.fit.likelihood.terms, growths.tolist(), strict=False)
         found = [(datum, x) for datum, x in every if x > MATTERS and datum.role is not Role.NUISANCE]
         return [datum for datum, _ in sorted(found, key=lambda pair: -pair[1])]
-
-
-def _without_zero(target: Target, outcome: Outcome) -> Outcome:
-    if not isinstance(outcome, Interval) or outcome.value is None or not target.needs_breaking:
-        return outcome
-    return outcome._replace(value=None) if outcome.value < NEAR_ZERO * outcome.high else outcome

@@ -1,29 +1,39 @@
-"""How often the errors with random breaking have held, by family of decays.
+"""How often the errors with random breaking have held, by family of decays and by kind of quantity.
 
 `benchmarks/coverage.py` measures that, and writes `coverage.toml`.
 """
 
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
 from flavorsum.hadrons.particles import Particle
+from flavorsum.hadrons.photon import lacks_photon
 from flavorsum.hadrons.selection import is_semileptonic, members_of
+from flavorsum.inference.amplitudes.setting import Setting
+from flavorsum.inference.amplitudes.targets import Target
+from flavorsum.model.quantity import A_CP, C
 from flavorsum.model.system import System
 
-ALL = "all decays"
 FEW = 10  # measurements; fewer say nothing of a family
 LEAST_WITHIN_TWO = 0.85
 LEAST_WITHIN_THREE = 0.93
 
 
 class Coverage(NamedTuple):
-    """The parts of a `count` of measurements, left out in turn, that lay `within` 1, 2 and 3 σ."""
+    """The parts of a `count` of measurements, left out in turn, that lay `within` 1, 2 and 3 σ.
+
+    They are of one `kind` of quantity, in a `family` of decays under one `symmetry` with so many `phases`.
+    """
 
     family: str
+    symmetry: str
+    phases: int
+    kind: str
     count: int  # type: ignore[assignment]
-    within: tuple[float, float, float]
+    within: Sequence[float]
 
     @property
     def fails(self) -> bool:
@@ -49,17 +59,37 @@ def _of_weak_meson(parent: Particle, products: list[Particle]) -> str:
     quarks = parent.quarks.lower()
     if "b" in quarks:
         has_charm = any("c" in particle.quarks.lower() for particle in products)
-        return "B decays with charm" if has_charm else "charmless B decays"
+        if has_charm:
+            return "B decays with charm"
+        return "charmless B decays" if all(x.is_hadron for x in products) else "rare B decays"
     return "decays of D mesons" if "c" in quarks else "other decays"
 
 
+def kind_tested_as(target: Target) -> str:
+    """Return the symbol of a target's kind of quantity, which is empty for an expression."""
+    quantity = target.quantity or (target.formula.single if target.formula else None)
+    if not quantity or target.is_phase_shift:
+        return ""
+    return (A_CP if quantity.kind is C else quantity.kind).symbol
+
+
+def case_of(system: System, kind: str) -> tuple[str, str, int, str]:
+    """Return the family, the symmetry, the number of weak phases and the kind, which a record is for."""
+    return family_of(system), system.symmetry or "", len(system.hamiltonian.phases), kind
+
+
 @cache
-def _measured() -> dict[str, Coverage]:
+def _measured() -> list[Coverage]:
     table = tomllib.loads(files(__package__).joinpath("coverage.toml").read_text(encoding="utf-8"))
-    return {name: Coverage(name, x["count"], tuple(x["within"])) for name, x in table.items()}
+    return list(map(Coverage._make, table["records"]))
 
 
-def coverage_of(system: System) -> Coverage:
-    """Return the coverage of a system's family or, if that has too few measurements, of all decays."""
-    own = _measured().get(family_of(system))
-    return own if own and own.count >= FEW else _measured()[ALL]
+def coverage_of(setting: Setting, kind: str) -> Coverage | None:
+    """Return the record of a kind of quantity in such a fit, or None if the benchmark has too few like it."""
+    system = setting.table.system
+    is_modified = (
+        system.assumptions or system.isospin_breaking or lacks_photon(system) or not system.selection
+    )
+    if is_modified or not setting.kinematics.divides_phase_space:
+        return None
+    return next((x for x in _measured() if x[:4] == case_of(system, kind) and x.count >= FEW), None)

@@ -19,6 +19,7 @@ NOT_FIXED = "the data do not fix it"
 ABOVE_ONE = "the fit would make it larger than 1"
 NO_NUMBER = "it is no finite number at the best fit"
 ALMOST_ALL = 0.03  # a range of an asymmetry that comes so near both of its bounds says nothing
+AT_BOUND = 0.05  # of an interval's length. A best value this near to its bound is as good as there
 MANY_SOLUTIONS = 8  # of more equally good solutions the search may miss some, so none is called the best
 Outcome = Interval | str
 """An interval, or why there is none."""
@@ -120,7 +121,25 @@ def _outcome(probe: Probe, found: Interval) -> Outcome:
             return NO_NUMBER
         if found.value > probe.high + 1e-9 and not probe.is_angle:
             return ABOVE_ONE
-    return NOT_FIXED if _covers_all(probe, found) else found
+    if _covers_all(probe, found):
+        return NOT_FIXED
+    return found if probe.is_angle else marked_at_bound(found, probe.low, probe.high)
+
+
+def marked_at_bound(found: Interval, least: float, most: float) -> Interval:
+    """Return an interval, marked as a limit if its value is at a physical bound that it reaches."""
+    length = found.high - found.low
+    if found.value is None or len(found.pieces) > 1 or not 0 < length < math.inf:
+        return found
+    for side, end, bound in ((-1, found.low, least), (1, found.high, most)):
+        if abs(end - bound) <= 1e-3 * length and abs(found.value - bound) < AT_BOUND * length:
+            return found._replace(at_bound=side)
+    return found
+
+
+def without_value_at_bound(outcome: Outcome) -> Outcome:
+    """Return an outcome that has no central value if it is a limit."""
+    return outcome._replace(value=None) if isinstance(outcome, Interval) and outcome.at_bound else outcome
 
 
 def _covers_all(probe: Probe, found: Interval) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.exact.rows import Array
-from flavorsum.inference.amplitudes.breaking_size import Weights, usual_size, weights_of
+from flavorsum.inference.amplitudes.breaking_size import Size, weighed
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.descent import Ends, descended
 from flavorsum.inference.search.minima import (
@@ -22,7 +22,6 @@ from flavorsum.inference.search.minima import (
 )
 from flavorsum.inference.search.objective import Objective
 from flavorsum.model.progress import Progress, silent
-from flavorsum.theory.points import Points
 from flavorsum.theory.random_breaking import Directions, RandomBreaking, channel_scales
 
 ROUNDS = 4
@@ -44,25 +43,22 @@ class _Stage(NamedTuple):
 class RandomFit:
     """The fit with a random breaking of the symmetry.
 
-    `epsilon` is the size that the `minima` are for. Its `weights` are None if it was given.
+    `epsilon` and `second` are the sizes of the breaking and of a random second weak term that the `minima`
+    are for. Without such a term its size is 0.
     """
 
     def __init__(
         self,
         likelihood: Likelihood,
         measured_rows: Sequence[int],
-        epsilon: float | None,
+        epsilon: Size,
+        second: Size,
         starts: int | None = None,
         seed: int = 0,
         progress: Progress = silent,
     ) -> None:
         (part,) = likelihood.parts
         self._model = part.model
-        self._measured = measured_rows
-        self._rows = part.rows
-        usual = usual_size(self._model.table.system)
-        self.epsilon = epsilon or usual
-        self.weights: Weights | None = None
         search = Search(likelihood, seed)
         self._symmetric = search.quick
         self._rng = np.random.default_rng(seed)
@@ -77,21 +73,19 @@ class RandomFit:
         stage = None
         for done in range(ROUNDS + 1):
             progress("fitting with random breaking", done, ROUNDS + 2)
-            directions = self._directions(scales, point)
-            stage = self._next(stage, directions.term(self.epsilon), is_thorough=done in (0, ROUNDS))
+            directions = Directions(self._model, scales, part.rows)
+            term = directions.term(epsilon.value, second.value)
+            stage = self._next(stage, term, is_thorough=done in (0, ROUNDS))
             if done < ROUNDS:
                 best = stage.ends.coordinates[0]
                 point = stage.objective.points(best[None])
                 scales = np.sqrt(scales * channel_scales(self._model, point, measured_rows))
-                if epsilon is None:
-                    self.weights = weights_of(stage.objective, best, directions, stage.term, usual)
-                    self.epsilon = self.weights.rms
+                if epsilon.weights or second.weights:
+                    epsilon, second = weighed(stage.objective, best, directions, term, (epsilon, second))
         assert stage
+        self.epsilon = epsilon
+        self.second = second
         self.minima = _with_free_inputs(likelihood.with_models(self._model.adding([stage.term])), stage)
-
-    def _directions(self, scales: Array, point: Points) -> Directions:
-        """Return where the breaking can go. The benchmark's variants need the best point for that."""
-        return Directions(self._model, scales, self._rows)
 
     def _next(self, last: _Stage | None, term: RandomBreaking, is_thorough: bool) -> _Stage:
         """Return the minima with a new term. If it `is_thorough`, all starts are tried again."""

@@ -1,8 +1,8 @@
 """All that a fit of amplitudes finds. An interval is computed when it is first asked for."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -11,13 +11,15 @@ import numpy as np
 import sympy
 
 from flavorsum.dataset.dataset import Entry
-from flavorsum.dataset.datum import WALLS, Datum, Role
+from flavorsum.dataset.datum import MODEL_BOUNDS, Datum, Role
+from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.inference.amplitudes import targets
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain, plain_likelihood
 from flavorsum.inference.amplitudes.angle_scan import ANGLES, AngleScan
 from flavorsum.inference.amplitudes.bounded import BreakingCurve
+from flavorsum.inference.amplitudes.breaking_size import LARGEST_SIZE, Size, usual_size
 from flavorsum.inference.amplitudes.broken import WithBreaking
 from flavorsum.inference.amplitudes.known import Known, known_of
 from flavorsum.inference.amplitudes.model_targets import combination_targets, parameter_targets
@@ -36,7 +38,7 @@ from flavorsum.inference.significance import tail_of_chi2
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.measurement import Estimate
 from flavorsum.model.progress import Progress, silent
-from flavorsum.model.quantity import BETA, GAMMA, B, Observed
+from flavorsum.model.quantity import A_CP, BETA, GAMMA, B, Observed, S
 from flavorsum.model.scan_range import ScanRange
 from flavorsum.model.user_model import MIXING_PHASES
 from flavorsum.theory.custom.table_check import TableVerdict, table_verdict
@@ -68,6 +70,7 @@ class Questions:
     """What a user asks of the fit. `starts` is None where more may be added until enough agree.
 
     `epsilon` is a hard bound on the breaking. `breaking` is the size of a random one, or `FITTED`.
+    `second_term` is the size of a random second weak term, if the user has given it.
     """
 
     asked: Sequence[Observed] = ()
@@ -79,15 +82,18 @@ class Questions:
     progress: Progress = silent
     breaking: str | float | None = None
     is_only_asked: bool = False
+    second_term: float | None = None
 
 
 class Results:
     """All that one fit of amplitudes finds, each part computed when it is first needed.
 
     With a bound on the breaking there is a `curve`, and there are no amplitudes or degrees of freedom.
+    The fit with random breaking is that of the `natural` setting, if it has a second weak term to add.
     """
 
-    def __init__(self, setting: Setting, questions: Questions) -> None:
+    def __init__(self, setting: Setting, questions: Questions, natural: Setting | None = None) -> None:
+        self._natural = natural
         self.scanned = axes_of(setting, questions.scan)
         self.setting = setting
         self.questions = questions
@@ -99,8 +105,12 @@ class Results:
         wanted += [x for formula in setting.dataset.formulas for x in targets.of_observable(setting, formula)]
         self._measured = [(x.quantities[0], x.estimate) for x in setting.entries if _is_plain(x)]
         self._symbols = [setting.symbol(quantity) for quantity, _ in self._measured]
+        for quantity in _random_asymmetries(setting, wanted):
+            setting.symbol(Observed(B, quantity.channel))
         self.symmetric = setting.likelihood()
         self.account = setting.account(self.symmetric)
+        if natural:
+            self.account = joined_accounts([self.account, natural.account(natural.likelihood())])
         with one_thread():
             self.structure = Structure(self.symmetric)
             if not questions.is_only_asked:
@@ -178,33 +188,49 @@ class Results:
     @cached_property
     def broken(self) -> WithBreaking | None:
         """Return the fit with random breaking, unless it is not wanted or nothing sets its scale."""
+        if self._natural:
+            return self._natural_results(self._natural)._random_fit({x.name for x in self.targets})
+        return self._random_fit()
+
+    def _natural_results(self, natural: Setting) -> "Results":
+        by_name = {str(natural.table[i]): i for i in natural.dataset.indices}
+        asked = [
+            x._replace(channel=by_name[str(self.setting.table[x.channel])]) for x in self.questions.asked
+        ]
+        return Results(natural, replace(self.questions, asked=asked, scan=()))
+
+    def _random_fit(self, names: Container[str] | None = None) -> WithBreaking | None:
+        """Return the fit with all that is random, for all targets or for those with some names."""
+        setting = self.setting
         questions = self.questions
-        if not questions.breaking or self.setting.model.has_only_photon:
+        if not questions.breaking or setting.model.has_only_photon:
             return None
-        size = None if isinstance(questions.breaking, str) else questions.breaking
         wanted = [x for x in self._with_breaking if self._is_asked(x) or not _is_detail(x)]
         wanted = [x for x in wanted if x.section is not Section.COMBINATIONS]
-        if self.setting.has_only_ratios:
+        wanted = [x for x in wanted if names is None or x.name in names]
+        if setting.has_only_ratios:
             wanted = [x._replace(probe=None, obstacle=NOT_FIXED) if _is_absolute(x) else x for x in wanted]
+        given = None if isinstance(questions.breaking, str) else questions.breaking
+        epsilon = Size.of(given, usual_size(setting.table.system), LARGEST_SIZE)
+        second = Size.of(questions.second_term, setting.natural_size) if setting.natural_size else Size(0.0)
+        likelihood = setting.with_scale_held(self.symmetric)
+        search = questions.starts, questions.seed, questions.progress
         with one_thread():
-            random = RandomFit(
-                self.setting.with_scale_held(self.symmetric),
-                self.setting.measured_rows,
-                size,
-                questions.starts,
-                questions.seed,
-                questions.progress,
-            )
-        return WithBreaking(random, wanted, [*_marks(wanted), *_parameter_marks(wanted)], questions.progress)
+            random = RandomFit(likelihood, setting.measured_rows, epsilon, second, *search)
+        marks = [*_marks(wanted), *_parameter_marks(wanted)]
+        return WithBreaking(setting, random, wanted, marks, questions.progress)
 
     def _classified(self, wanted: list[Target]) -> list[Target]:
         """Return the targets, marked if they are flat. A flat rate is followed by a ratio that is fixed."""
         probes = [x.probe for x in wanted if x.probe]
         is_fixed = dict(zip(probes, self.structure.fixes(probes), strict=True))
+        unsized = self._without_leading_amplitude(wanted)
         found = []
         flat = []
         for target in wanted:
-            if not target.probe or is_fixed[target.probe]:
+            if target.quantity in unsized:
+                target = target._replace(probe=None, obstacle=NOT_FIXED)
+            if not target.probe or is_fixed[target.probe] or target.needs_breaking:
                 found.append(target)
                 continue
             flat.append(target)
@@ -213,6 +239,17 @@ class Results:
             else:
                 found.append(target._replace(probe=target.probe._replace(is_flat=True)))
         return found + self._fixed_ratios(flat)
+
+    def _without_leading_amplitude(self, wanted: list[Target]) -> set[Observed]:
+        """Return the asymmetries that a random second term gives to channels whose rate is not fixed."""
+        setting = self.setting
+        asymmetries = _random_asymmetries(setting, wanted)
+        scales = [sympy.S.One, *(expression for _, expression in setting.normalisations())]
+        rates = [
+            Probe(setting.symbol(Observed(B, x.channel)) / scale) for x in asymmetries for scale in scales
+        ]
+        are_fixed = np.reshape(self.structure.fixes(rates), (len(asymmetries), len(scales))).any(axis=1)
+        return set(compress(asymmetries, np.ravel(~are_fixed)))
 
     def _fixed_ratios(self, flat: list[Target]) -> list[Target]:
         """Return, for each flat rate that has one, the first ratio to another rate that the data fix."""
@@ -315,7 +352,9 @@ class Results:
         return found
 
     def known(self, target: Target) -> Known:
-        return known_of(self.setting.dataset, target)
+        """Return what is measured of a target, which may be one of the fit with breaking."""
+        is_natural = self._natural and self.broken and any(x is target for x in self.broken.targets)
+        return known_of((self._natural if self._natural and is_natural else self.setting).dataset, target)
 
     def fitted_entries(self, fit: Fitted) -> list[tuple[Observed, Estimate, float]]:
         """Return each single quantity that is measured and used, with its estimate and its value in a fit."""
@@ -353,7 +392,7 @@ class Results:
     @property
     def pressed_bounds(self) -> list[str]:
         """Return the expressions that the fit has at the bound which the user's model sets them."""
-        return [x.datum.name for x in self.terms(*WALLS) if abs(x.pull) > 2 * ON_WALL]
+        return [x.datum.name for x in self.terms(*MODEL_BOUNDS) if abs(x.pull) > 2 * ON_WALL]
 
     @property
     def is_at_ceiling(self) -> bool:
@@ -388,6 +427,15 @@ def _require_within_bounds(minima: Minima) -> None:
         )
 
 
+def joined_accounts(accounts: Sequence[RowAccount]) -> RowAccount:
+    """Return the account of several fits, in which a row is unused only if none of them uses it."""
+    if not accounts:
+        return RowAccount((), (), ())
+    first, *others = accounts
+    unused = (x for x in first.unused if not any(other.uses(x.partition(": ")[0]) for other in others))
+    return first._replace(unused=tuple(unused))
+
+
 def _above_ceiling(likelihood: Likelihood, point: Array) -> float:
     """Return the logarithm of the CKM-suppressed term over its bound."""
     model = likelihood.models[0]
@@ -402,6 +450,12 @@ def _parameter_marks(every: Sequence[Target]) -> list[Probe]:
     """Return the model's parameters, negated so that of two equally good signs the positive one is taken."""
     probes = (x.probe for x in every if x.probe and x.section is Section.PARAMETERS)
     return [x if x.is_angle else Probe(-x.expression) for x in probes]
+
+
+def _random_asymmetries(setting: Setting, wanted: Sequence[Target]) -> list[Observed]:
+    """Return each A_CP and S among some targets, if the second weak term is random."""
+    quantities = (x.quantity for x in wanted if x.probe and x.quantity and setting.natural_size)
+    return [x for x in quantities if x.kind in (A_CP, S)]
 
 
 def _is_plain(entry: Entry) -> bool:

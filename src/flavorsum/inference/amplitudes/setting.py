@@ -63,9 +63,18 @@ class Setting:
 
     The channels in `vanishing` do so without random breaking, and those in `never_start` with it too. The
     `model` is the `plain` one with what the user's says, and gives the `asymmetric` channels an A_CP.
+    If the second weak term is to be random, `natural_size` is its usual size, and otherwise None.
     """
 
-    def __init__(self, dataset: Dataset, kinematics: Kinematics, angle: Measurement, user: UserModel) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        kinematics: Kinematics,
+        angle: Measurement,
+        user: UserModel,
+        natural_size: float | None = None,
+    ) -> None:
+        self.natural_size = natural_size
         self.dataset = dataset
         self.kinematics = kinematics
         self.table = dataset.table
@@ -79,10 +88,10 @@ class Setting:
         self.custom = Customised(self._plain_model(angle, user), user)
         self.model = self.custom.model
         self._symbols = FormulaSymbols(self.custom)
-        if user:
-            self._follow_model()
-        else:
+        if not user:
             require_symmetry_limit(self.table, len(self.model.amplitudes))
+        if user or natural_size:
+            self._follow_model()
         given = [entry for entry in dataset.entries if not entry.is_repeat]
         reasons = [(entry, self._why_unused(entry)) for entry in given]
         self.entries = [entry for entry, reason in reasons if not reason]
@@ -94,8 +103,8 @@ class Setting:
         self.model = self.model.with_ceiling(None if user.replaced else self._ceiling(self.model))
 
     def _follow_model(self) -> None:
-        """Find out which channels a user's model feeds, and to which it gives an asymmetry."""
-        generic = Generic(self.model)
+        """Find out which channels the fitted amplitudes feed, and to which they give an asymmetry."""
+        generic = Generic(self.model.with_leading_term())
         for row in np.flatnonzero(generic.has_no_value).tolist():
             raise FlavorsumError(
                 f"The model gives {self.model.complete[row]} no finite amplitude. It may divide by 0."
@@ -116,8 +125,10 @@ class Setting:
         weights = WaveWeights(self.kinematics, are_separated, given_weights(user, self.kinematics))
         rates = [x._replace(kaons=()) for x in dataset.ever_measured if x.kind is B]
         preferred = sorted((x for x in rates if x.channel not in self.vanishing), key=lambda x: x.channel)
+        lifetimes = dict(self._lifetimes())
+        is_random = self.natural_size is not None
         return Model(
-            weights, dict(self._lifetimes()), dataset.parameters, angle, preferred, user.has_weak_phases
+            weights, lifetimes, dataset.parameters, angle, preferred, user.has_weak_phases, is_random
         )
 
     def _lifetimes(self) -> Iterator[tuple[str, Lifetime]]:
@@ -280,6 +291,8 @@ class Setting:
 
     def _ceiling(self, model: Model) -> Ceiling | None:
         """Return the bound on a second term whose CKM factor is the smaller, as it could excuse anything."""
+        if self.natural_size:
+            return None
         factors = abs(model.central_factors[:, self.measured_rows]).max(axis=1)
         if len(model.basis.phases) != 2 or not model.symmetric.size or not 0 < factors[1] < factors[0]:
             return None
@@ -316,7 +329,8 @@ class Setting:
         model = with_bounded_breaking(self.model, self.measured_rows, epsilon) if epsilon else self.model
         data = self._builder.finished()
         exact, uncertain = _inputs_in(data)
-        terms = tuple(x for x in data.terms if x.error)
+        walls = map(Datum.within_one, self.model.width_asymmetries)
+        terms = (*(x for x in data.terms if x.error), *walls)
         sizes = {data.subjects[name]: size for name, size in data.sizes.items()}
         part = Part(model, {**data.subjects, **self.amplitude_subjects}, sizes)
         return Likelihood(

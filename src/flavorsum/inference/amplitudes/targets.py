@@ -49,7 +49,8 @@ class Target(NamedTuple):
     """Something to predict, with its `probe`, or else with the `obstacle` that keeps it from having one.
 
     It is a `quantity` of the system or the phase shift of its channel, or else a user's `formula`. With a
-    `reference` it is the ratio to that. A rate that `needs_breaking` vanishes in the symmetry limit.
+    `reference` it is the ratio to that. One that `needs_breaking` has a rate that vanishes
+    in the symmetry limit.
     """
 
     name: str
@@ -67,8 +68,9 @@ def of_quantity(setting: Setting, quantity: Observed) -> Target:
     name = quantity.written(setting.table)
     obstacle = setting.obstacle(quantity)
     kind = quantity.kind
+    can_be_fed = kind is B or (kind is A_CP and bool(setting.natural_size))
     needs_breaking = (
-        obstacle == setting.why_vanishing and kind is B and quantity.channel not in setting.never_start
+        obstacle == setting.why_vanishing and can_be_fed and quantity.channel not in setting.never_start
     )
     if obstacle and not needs_breaking:
         return Target(name, None, obstacle, quantity)

@@ -146,6 +146,11 @@ class Findings:
     def predictions(self) -> list[RulePrediction]:
         return [x for x in self._predicted if isinstance(x, RulePrediction)]
 
+    def predictions_up_to(self, order: int) -> list[RulePrediction]:
+        """Return what the rules predict if none is used beyond some order."""
+        found = predictions(self.observables, self._inputs, self.rules.up_to(order))
+        return [x for x in found if isinstance(x, RulePrediction)]
+
     @cached_property
     def ratio_predictions(self) -> list[tuple[Measurement, RulePrediction]]:
         """Return the predictions of ratios, each after the normalisation that it is a ratio to."""

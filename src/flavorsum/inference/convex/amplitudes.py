@@ -7,18 +7,23 @@ import numpy as np
 
 from flavorsum.data import ckm
 from flavorsum.exact.rows import Array
+from flavorsum.hadrons.weak_phases import phase_factors
 from flavorsum.model.channel import ChannelTable
 from flavorsum.solver.general.channels import channel_table
 from flavorsum.solver.subspaces import graded_basis
-from flavorsum.theory.basis import SUPPRESSED_TERM, require_symmetry_limit
+from flavorsum.theory.basis import require_symmetry_limit
 from flavorsum.theory.orderings import orderings
 
 
 class Amplitudes:
     """The parameters are coordinates in a graded basis, over the complete system and all weak phases."""
 
-    def __init__(self, table: ChannelTable, parameters: Mapping[str, float], angle: float) -> None:
+    def __init__(
+        self, table: ChannelTable, parameters: Mapping[str, float], angle: float, cap: float
+    ) -> None:
         self.table = table
+        self._cap = cap
+        self._factors = phase_factors(table.system.hamiltonian)
         self._parameters = parameters
         self._phases = table.system.hamiltonian.phases
         self._complete = channel_table(table.system.replace(without=()))
@@ -27,6 +32,7 @@ class Amplitudes:
         self.size = sum(block.shape[1] for block in blocks)
         self.symmetric = blocks[0].shape[1]
         self._parts = np.split(np.hstack(blocks), len(self._phases))
+        self._forms: dict[tuple[int, tuple[str, ...]], Array] = {}
         require_symmetry_limit(table, self.symmetric)
 
     @cached_property
@@ -49,16 +55,14 @@ class Amplitudes:
         Unbounded, such a term could outgrow its CKM factor and take the place of any breaking.
         """
         weights = map(self._weight, range(1, len(self._phases)))
-        return [None, *(SUPPRESSED_TERM * weight if weight < 1 else None for weight in weights)]
+        return [None, *(self._cap * weight if weight < 1 else None for weight in weights)]
 
     def _relative_factors(self, twice_m: int, reference: int) -> list[complex]:
         """Return each phase's CKM factor for a component, over the factor that normalises the reference."""
         leading = ckm.value(
             self.table.system.hamiltonian.factor(reference, unexpanded=True), self._parameters
         )
-        feeding = (next((t for t in terms if twice_m in t.components), None) for terms in self._phases)
-        factors = (term.factor(twice_m, unexpanded=True) if term else 0 for term in feeding)
-        return [ckm.value(factor, self._parameters) / leading for factor in factors]
+        return [ckm.value(own.get(twice_m, 0), self._parameters) / leading for own in self._factors]
 
     def _amplitude(self, row: int, reference: int) -> Array:
         factors = self._relative_factors(int(self._complete.twice_m[row]), reference)
@@ -70,10 +74,12 @@ class Amplitudes:
 
         Its real part gives the CP average, and its imaginary part half the CP difference.
         """
-        reference = int(self.table.twice_m[channel])
-        combinations = orderings(self.table, self._complete, channel, kaons)
-        matrix = np.array(
-            [sum(x * self._amplitude(row, reference) for row, x in one.items()) for one in combinations]
-        )
-        form: Array = matrix.conj().T @ matrix
-        return form
+        key = channel, tuple(kaons)
+        if key not in self._forms:
+            reference = int(self.table.twice_m[channel])
+            combinations = orderings(self.table, self._complete, channel, kaons)
+            matrix = np.array(
+                [sum(x * self._amplitude(row, reference) for row, x in one.items()) for one in combinations]
+            )
+            self._forms[key] = matrix.conj().T @ matrix
+        return self._forms[key]

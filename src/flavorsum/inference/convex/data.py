@@ -15,7 +15,7 @@ from flavorsum.inference.convex.amplitudes import Amplitudes
 from flavorsum.inference.observables.rate_differences import RateDifferences
 from flavorsum.inference.observables.rates import Rates
 from flavorsum.model.channel import CP
-from flavorsum.model.inputs import Uncertain, central, error
+from flavorsum.model.inputs import Inputs, Uncertain, central, error
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.model.quantity import A_CP, SIGMA, B, Observed
 from flavorsum.theory.kinematics import Kinematics, heavy_quark_sign
@@ -89,21 +89,19 @@ class LinearData:
         is_open = all(map(self.rates.can_be_seen, channels)) and not channels <= self._never_start
         return is_open and entry.limit.normalisation == self.rates.normalisation
 
-    @cached_property
-    def conditions(self) -> list[Condition]:
-        """Return a condition for each entry, and then one for each limit."""
+    def conditions(self, inputs: Inputs) -> list[Condition]:
+        """Return a condition for each entry, and then one for each limit, at some values of the inputs."""
         found = [
-            self._asymmetry(entry) if entry.quantities[0].kind is A_CP else self._rate(entry)
-            for entry in self.entries
+            self._asymmetry(x, inputs) if x.quantities[0].kind is A_CP else self._rate(x, inputs)
+            for x in self.entries
         ]
         for quantities, limit in self.limits:
             zero = Estimate.of(Measurement(0.0, limit.error, limit.error, limit.source))
-            found.append(self._rate(Entry(quantities, zero)))
+            found.append(self._rate(Entry(quantities, zero), inputs))
         return found
 
-    def _rate(self, entry: Entry) -> Condition:
+    def _rate(self, entry: Entry, inputs: Inputs) -> Condition:
         """Return the sum of its quantities, in the CKM-free units of the first."""
-        inputs = self.dataset.inputs
         conversions = [self.rates.conversion(x.channel, inputs) for x in entry.quantities]
         shares = [central(conversions[0]) / central(conversion) for conversion in conversions]
         forms = [self._amplitudes.form(x.channel, x.kaons).real for x in entry.quantities]
@@ -115,12 +113,12 @@ class LinearData:
             np.tensordot(shares, forms, 1), value, abs(central(value)), True, entry.is_bound, free
         )
 
-    def _asymmetry(self, entry: Entry) -> Condition:
-        """Return that (Γ − Γ̄)/2 − A_CP · Γ vanishes, up to the error of A_CP times the measured rate."""
+    def _asymmetry(self, entry: Entry, inputs: Inputs) -> Condition:
+        """Return that (Γ − Γ̄)/2 − A_CP · Γ vanishes, up to the error of A_CP times the rate."""
         channel = entry.quantities[0].channel
-        value = self.dataset.inputs.estimate(entry.estimate)
+        value = inputs.estimate(entry.estimate)
         form = self._amplitudes.form(channel)
-        rate = central(self.rates.value(channel, self.dataset.inputs))
+        rate = central(self.rates.value(channel, inputs))
         difference = 1j * heavy_quark_sign(self.rates.table, channel) * form.imag
         residual = (value - central(value)) * rate
         return Condition(difference - central(value) * form.real, residual, abs(rate), is_rate=False)

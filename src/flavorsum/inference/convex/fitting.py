@@ -18,13 +18,14 @@ from flavorsum.inference.comparison.findings import Analysis
 from flavorsum.inference.convex import limits
 from flavorsum.inference.convex.amplitudes import Amplitudes
 from flavorsum.inference.convex.data import LinearData, rates_for_fit
-from flavorsum.inference.convex.linearising import Linearised
-from flavorsum.inference.convex.programme import BestFit, Programme
+from flavorsum.inference.convex.linearising import BestFit, Linearised
+from flavorsum.inference.convex.programme import Programme
 from flavorsum.inference.convex.solvers import NotConverged
 from flavorsum.model.inputs import central, response
 from flavorsum.model.measurement import Measurement
 from flavorsum.model.progress import Progress
-from flavorsum.model.quantity import A_CP, TAU, B, Observed
+from flavorsum.model.quantity import A_CP, Observed
+from flavorsum.theory.basis import SUPPRESSED_TERM
 from flavorsum.theory.kinematics import heavy_quark_sign
 
 TWO_SIGMA = 0.0455
@@ -32,7 +33,6 @@ THREE_SIGMA = 0.0027
 LARGEST_BREAKING = 16.0
 SMALLEST_BREAKING = 1e-4
 PRECISION = 2e-3
-STRAINED = 0.2  # of a factor's value
 BISECTIONS = 12  # about; for the progress bar
 
 
@@ -54,11 +54,21 @@ class Range:
 
 
 class Fitting:
-    """A figure is None where the solver did not converge."""
+    """The convex fit, in which a CKM-suppressed term is at most `cap` times the leading one.
+
+    A figure is None where the solver did not converge.
+    """
 
     def __init__(
-        self, analysis: Analysis, epsilon: float, angle: float, asked: Sequence[Observed], progress: Progress
+        self,
+        analysis: Analysis,
+        epsilon: float,
+        angle: float,
+        asked: Sequence[Observed],
+        progress: Progress,
+        cap: float = SUPPRESSED_TERM,
     ) -> None:
+        self.cap = cap
         self.dataset = analysis.dataset
         self.kinematics = analysis.kinematics
         self.table = self.dataset.table
@@ -67,16 +77,14 @@ class Fitting:
         self._analysis = analysis
         self._asked = asked
         self._progress = progress
-        self._amplitudes = Amplitudes(self.table, {k: x.value for k, x in analysis.parameters.items()}, angle)
+        parameters = {name: x.value for name, x in analysis.parameters.items()}
+        self._amplitudes = Amplitudes(self.table, parameters, angle, cap)
         self._never_start = set(analysis.main.rules.never_start.tolist())
         self.rates = rates_for_fit(self.dataset, self.kinematics)
         self.data = LinearData(self.rates, self._amplitudes, asked, self._never_start)
         self._require_measurement()
-        conversions = (self.rates.conversion(x.channel, self.dataset.inputs) for x in self.data.unknown)
-        is_complex = self.data.differences is not None
-        self._linear = Linearised(self.data.conditions, self._amplitudes, conversions, is_complex)
-        self._conditions = self._linear.conditions
-        limits.require_size(self._amplitudes.size * (2 if is_complex else 1))
+        limits.require_size(self._amplitudes.size * (2 if self.data.differences else 1))
+        self._linear = Linearised(self.data, self._amplitudes, {})
         self._fits: dict[float, BestFit] = {}
         self.too_large: list[Observed] = []  # found with the ranges: it would need a fraction above 1
 
@@ -96,7 +104,7 @@ class Fitting:
     def best_fit(self, epsilon: float) -> BestFit:
         if epsilon not in self._fits:
             self._progress("fitting the breaking", min(len(self._fits), BISECTIONS + 3), BISECTIONS + 3)
-            self._fits[epsilon] = Programme(self._conditions, epsilon).best_fit()
+            self._fits[epsilon] = self._linear.best_fit(epsilon)
         return self._fits[epsilon]
 
     def chi2(self, epsilon: float) -> float | None:
@@ -109,7 +117,7 @@ class Fitting:
         pulls = None if self.chi2(epsilon) is None else self.best_fit(epsilon).pulls
         if pulls is None or not datum.error:
             return None
-        moved = self.dataset.inputs.moved(dict(zip(self._linear.sources, pulls.tolist(), strict=False)))
+        moved = self.dataset.inputs.moved(pulls)
         own = datum.slopes
         if datum.role is Role.BOUND:  # what it shares with a measurement counts in that one's pull
             others = {source for term in self.data.as_measured.terms for source in term.slopes}
@@ -118,12 +126,6 @@ class Fitting:
             }
         shift = sum(slope * moved.pull(source) for source, slope in own.items())
         return shift / math.hypot(*own.values()) if own else 0.0
-
-    def strained_inputs(self, epsilon: float) -> list[str]:
-        """Return the factors that the best fit moves too far for their errors to be linear."""
-        factors = (x for x in self.data.as_measured.of_role(Role.NUISANCE) if x.kind in (B, TAU) and x.value)
-        shifts = {x.name: abs(self.pull(x, epsilon) or 0) * x.error / x.value for x in factors}
-        return [name for name, shift in shifts.items() if shift > STRAINED]
 
     def count(self, epsilon: float) -> int:
         """Return the number of measurements, and of limits that add more than 1 to χ²."""
@@ -199,7 +201,7 @@ class Fitting:
         """Return the range of each of some unknowns that can have one, if the data allow this ε."""
         if not self.is_possible:
             return {}
-        programme = Programme(self._conditions, self.epsilon)
+        programme = Programme(self.best_fit(self.epsilon).linear.conditions, self.epsilon)
         found: dict[Observed, Range | None] = {}
         wanted = [x for x in quantities if x in self.data.unknown and self._can_predict(x)]
         for done, quantity in enumerate(wanted):
@@ -261,16 +263,14 @@ class Fitting:
         self, programme: Programme, quantity: Observed, form: Array, chi2: float, upper: bool
     ) -> float:
         """Return one end of a branching fraction's range, with the errors of its conversion linearised."""
-        conversion = self.rates.conversion(quantity.channel, self.dataset.inputs)
-        own = response(conversion)
+        linear = self.best_fit(self.epsilon).linear
+        conversion = self.rates.conversion(quantity.channel, linear.inputs)
         factor = central(conversion)
-        slopes = [
-            self._linear.shared.get(name, 0.0) - own.get(name, 0.0) / factor for name in self._linear.sources
-        ]
-        relative = np.array([*slopes, 0.0])
-        rate = programme.rate_limit(form, 0 * relative, chi2, upper)
+        relative = linear.vector(linear.shared) - linear.vector(response(conversion)) / factor
+        around = linear.vector(linear.pulls)
+        rate = programme.rate_limit(form, 0 * relative, around, chi2, upper)
         if 0 < rate < math.inf and np.linalg.norm(relative) > PRECISION:
-            rate = programme.rate_limit(form, rate * relative, chi2, upper)
+            rate = programme.rate_limit(form, rate * relative, around, chi2, upper)
         return rate / factor
 
 

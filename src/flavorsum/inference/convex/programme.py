@@ -19,7 +19,7 @@ class Conditions(NamedTuple):
 
     `sizes` are those of the rates, and `orders` give A_k by weak phase. The first `symmetric` parameters
     span the symmetry limit. A phase with one of the `ceilings` is bounded by that multiple of the first.
-    Where a condition `is_bound`, its left side may also be less.
+    Where a condition `is_bound`, its left side may also be less. The z in `within_one` stay within ±1.
     """
 
     forms: Array
@@ -31,16 +31,7 @@ class Conditions(NamedTuple):
     is_complex: bool
     ceilings: list[float | None]
     is_bound: Array
-
-
-class BestFit(NamedTuple):
-    """The least χ² of the convex fit.
-
-    `pulls` are the z at the least χ².
-    """
-
-    chi2: float
-    pulls: Array | None
+    within_one: list[int]
 
 
 class Programme:
@@ -129,11 +120,14 @@ class Programme:
             LinearForm(form / unit, -value / unit, -slopes / unit) for form, value, slopes, unit in measured
         ]
         breaking = list(map(self._of, self._breaking_rows(asked)))
-        return Task(rows + breaking, np.append(conditions.is_bound, np.ones(len(breaking), bool)), normal)
+        axes = np.eye(conditions.responses.shape[1])[conditions.within_one]
+        bounds = [*breaking, *(self._of(scale=-1.0, pulls=sign * axis) for axis in axes for sign in (-1, 1))]
+        return Task(rows + bounds, np.append(conditions.is_bound, np.ones(len(bounds), bool)), normal)
 
-    def best_fit(self) -> BestFit:
+    def best_fit(self) -> tuple[float, Array | None]:
+        """Return the least χ², and the z that have it unless it is infinite."""
         chi, pulls = least(self._task(self._of(scale=1.0)))
-        return BestFit(max(0.0, chi) ** 2, None if math.isinf(chi) else pulls)
+        return max(0.0, chi) ** 2, None if math.isinf(chi) else pulls
 
     def _least_within(self, chi2: float, objective: LinearForm, normal: LinearForm, asked: Array) -> float:
         return least(self._task(normal, asked)._replace(objective=objective, radius=math.sqrt(chi2)))[0]
@@ -144,16 +138,16 @@ class Programme:
         vanishes = np.trace(allowed.T @ form.real @ allowed) < 1e-20
         return 0.0 if vanishes else float(np.trace(self._basis.T @ form.real @ self._basis))
 
-    def rate_limit(self, form: Array, shifts: Array, chi2: float, upper: bool) -> float:
-        """Return the least or greatest tr(form · ρ) + shifts · z. It is sought as x/(1 + x), which is
-        bounded.
+    def rate_limit(self, form: Array, shifts: Array, around: Array, chi2: float, upper: bool) -> float:
+        """Return the least or greatest x = tr(form · ρ) + shifts · (z − around).
+
+        It is sought as x/(1 + x), which is bounded.
         """
         if not (unit := self._unit_of(form)):
             return 0.0
-        rate = self._of(self._row(form.real) / unit, 0.0, shifts / unit)
-        found = self._least_within(
-            chi2, self._of(scale=1.0) if upper else rate, rate._replace(scale=1.0), form
-        )
+        rate = self._of(self._row(form.real) / unit, -float(shifts @ around) / unit, shifts / unit)
+        normal = rate._replace(scale=rate.scale + 1)
+        found = self._least_within(chi2, self._of(scale=1.0) if upper else rate, normal, form)
         if math.isinf(found):
             raise NotConverged
         if found < _UNBOUNDED:

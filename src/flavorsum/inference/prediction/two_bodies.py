@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from flavorsum.dataset.datum import Role
 from flavorsum.inference.amplitudes import targets
 from flavorsum.inference.amplitudes.broken import NO_SCALE
-from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, Outcome
+from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, Outcome, without_value_at_bound
 from flavorsum.inference.amplitudes.results import Results
 from flavorsum.inference.amplitudes.targets import Target
 from flavorsum.inference.prediction.forecast import Forecast, Method
@@ -32,6 +32,9 @@ def forecasts(results: Results) -> Iterator[Forecast]:
 
 def _forecast(results: Results, target: Target, outcome: Outcome) -> Forecast:
     broken = results.broken
+    outcome = without_value_at_bound(outcome)
+    if results.epsilon and isinstance(outcome, Interval):
+        outcome = outcome._replace(value=None, at_bound=0)
     has_value = isinstance(outcome, Interval) and outcome.value is not None
     influences = broken.influences(target.probe) if broken and target.probe and has_value else []
     return Forecast(
@@ -45,6 +48,7 @@ def _forecast(results: Results, target: Target, outcome: Outcome) -> Forecast:
         broken,
         broken.epsilon if broken else results.epsilon,
         has_model=bool(results.setting.custom.user),
+        second_term=broken.second_term if broken else None,
     )
 
 

@@ -13,6 +13,7 @@ MOST_DAMPING = 1e14
 NEAR = 0.03  # a step that changes χ² by less than this part of it is near a minimum
 ON_WALL = 1e-7  # the pull at which a point is put on a wall, so that its next step sees that wall
 WALL_STEPS = 8
+SETTLED = 0.03  # in widths of a wall. Newton's next step from so near would change nothing
 
 
 class Ends(NamedTuple):
@@ -114,32 +115,36 @@ def linear_errors(objective: Objective, expressions: Expressions, coordinates: A
 
 @np.errstate(all="ignore")
 def onto_walls(objective: Objective, there: Array, pulls: Array | None = None) -> Array:
-    """Return the points, each moved by the shortest way onto any bound of a model that it has passed.
+    """Return the points, each moved by the shortest way onto any bound that it has passed.
 
     A bound is so steep that no step along a curved one would be taken without this. The `pulls`, of shape
     (points, bounds), are those that the step has counted on. A bound with a positive one is met there too.
     """
-    count = len(objective.likelihood.walls)
-    if not count:
+    likelihood = objective.likelihood
+    if not likelihood.walls:
         return there
-    is_met = np.zeros((len(there), count), bool) if pulls is None else pulls > 0
-    targets = ON_WALL if pulls is None else pulls.clip(ON_WALL)
+    pulls = np.zeros((len(there), len(likelihood.walls))) if pulls is None else pulls
+    rows = np.flatnonzero((pulls > 0).any(axis=1) | likelihood.passes_walls(objective.points(there)))
+    is_met = pulls > 0
+    targets = pulls.clip(ON_WALL)
+    there = there.copy()
     for _ in range(WALL_STEPS):
-        beyond, slopes = objective.likelihood.beyond_walls(objective.points(there))
-        is_met |= beyond.T > 0
-        excess = np.nan_to_num(is_met * (beyond.T - targets), posinf=0.0, neginf=0.0)
-        if (abs(excess) <= 0.01 * targets).all():
+        if not len(rows):
             break
-        normals = np.nan_to_num(objective.scaled(slopes).transpose(1, 0, 2) * is_met[:, :, None])
+        beyond, slopes = likelihood.beyond_walls(objective.points(there[rows]))
+        is_met[rows] |= beyond.T > 0
+        excess = np.nan_to_num(is_met[rows] * (beyond.T - targets[rows]), posinf=0.0, neginf=0.0)
+        normals = np.nan_to_num(objective.scaled(slopes).transpose(1, 0, 2) * is_met[rows, :, None])
         overlaps = normals @ normals.transpose(0, 2, 1)
         np.einsum("sii->si", overlaps)[...] *= 1 + 1e-10  # two bounds may be parallel
-        weights = np.linalg.solve(overlaps + np.eye(count), excess[:, :, None])
-        there = there - (weights * normals).sum(axis=1)
+        weights = np.linalg.solve(overlaps + np.eye(len(likelihood.walls)), excess[:, :, None])
+        there[rows] -= (weights * normals).sum(axis=1)
+        rows = rows[(abs(excess) > SETTLED).any(axis=1)]
     return there
 
 
 def after_step(objective: Objective, here: Array, residuals: Array, jacobian: Array, step: Array) -> Array:
-    """Return where a step from some points ends, which is within the bounds of a user's model."""
+    """Return where a step from some points ends, which is within the likelihood's bounds."""
     walls = objective.likelihood.walls
     pulls = residuals[:, walls] + (jacobian[:, walls] @ step[:, :, None])[:, :, 0] if walls else None
     return onto_walls(objective, here + step, pulls)

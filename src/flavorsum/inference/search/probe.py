@@ -39,13 +39,15 @@ class Probe(NamedTuple):
 class Interval(NamedTuple):
     """The `pieces` hold the values with Δχ² ≤ 1, and `low95` to `high95` those with Δχ² ≤ 3.84.
 
-    `value` is that of the best solution, or None where χ² is flat.
+    `value` is that of the best solution, or None where χ² is flat. If that is at the quantity's lower or
+    upper bound, `at_bound` is −1 or 1, and the other end is a limit.
     """
 
     value: float | None
     pieces: tuple[Piece, ...]
     low95: float
     high95: float
+    at_bound: int = 0
 
     @staticmethod
     def exactly(value: float) -> "Interval":
@@ -68,7 +70,8 @@ class Interval(NamedTuple):
         """Return the interval of a multiple of the quantity."""
         value = None if self.value is None else factor * self.value
         pieces = sorted(_scaled(piece, factor) for piece in self.pieces)
-        return Interval(value, tuple(pieces), *_scaled((self.low95, self.high95), factor))
+        side = self.at_bound if factor > 0 else -self.at_bound
+        return Interval(value, tuple(pieces), *_scaled((self.low95, self.high95), factor), side)
 
 
 def _scaled(piece: Piece, factor: float) -> Piece:

@@ -105,6 +105,8 @@ class Structure:
 
     def __init__(self, likelihood: Likelihood) -> None:
         plain = likelihood.fixing({Y_S: 0.0}) if Y_S in likelihood.inputs else likelihood
+        # A random second term leaves the CP asymmetries nothing to say about the leading amplitudes.
+        plain = plain.with_models(*(model.with_leading_term() for model in plain.models))
         self._points = [GenericPoint(plain)]
         if any(model.forms.weights.are_separated for model in likelihood.models):
             # Nor does the small change of the waves' weights between isospin partners set anything free.

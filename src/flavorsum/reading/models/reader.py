@@ -17,6 +17,7 @@ from flavorsum.model.measurement import Measurement
 from flavorsum.model.quantity import ANGLE, Formula
 from flavorsum.model.user_model import (
     PENGUIN_RATIO,
+    WALL,
     ByChannel,
     ByDiagram,
     Constraint,
@@ -45,7 +46,6 @@ from flavorsum.reading.models.vocabulary import Vocabulary
 from flavorsum.reading.process import names_process
 
 KINEMATIC_NAMES = ("p", "M", "m1", "m2")
-WALL = 2e-6  # the width of a bound, as a part of it. χ² rises by 1 over that distance
 
 
 class ModelReader:

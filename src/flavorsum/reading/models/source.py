@@ -64,6 +64,11 @@ class ModelSource:
         """Whether it gives the plain fit."""
         return not any(self.tables.get(key) for key in (*TABLES, FREE))
 
+    @property
+    def sets_amplitudes(self) -> bool:
+        """Whether it says anything of the amplitudes, and not only of inputs and weights."""
+        return any(self.tables.get(key) for key in (*TABLES, FREE) if key not in ("parameters", "kinematics"))
+
     def _loaded(self, model: ModelLike | None) -> Mapping[str, Any]:
         held = held_model({} if model is None else model)
         if "file" not in held:

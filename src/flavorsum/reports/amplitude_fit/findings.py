@@ -12,7 +12,14 @@ from flavorsum.inference.amplitudes.results import FoundMinimum, Results
 from flavorsum.inference.amplitudes.targets import Target
 from flavorsum.inference.search.minima import FEW_STARTS
 from flavorsum.inference.search.probe import Interval
-from flavorsum.reports.amplitude_fit.breaking import coverage_sentence, size_text, some, unexplained_sentence
+from flavorsum.reports.amplitude_fit.breaking import (
+    NO_SECOND_TERM,
+    coverage_sentences,
+    second_term_sentence,
+    size_text,
+    some,
+    unexplained_sentence,
+)
 from flavorsum.reports.amplitude_fit.intervals import own_piece
 from flavorsum.reports.amplitude_fit.labels import is_fraction, unit_of
 from flavorsum.reports.amplitude_fit.model import against_plain, cautions, chance_text
@@ -189,19 +196,23 @@ def _above_limits(results: Results, outcomes: Iterable[tuple[Target, Outcome]]) 
 def _random_breaking(results: Results) -> Iterator[str]:
     if results.setting.model.has_only_photon and not results.setting.custom.user:
         yield f"Only the photon feeds this system, and no error here includes the breaking: {NO_SCALE}."
-    if not (broken := results.broken):
+    broken = results.broken
+    if results.questions.second_term and not (broken and broken.second_term):
+        yield NO_SECOND_TERM.format(results.setting.table.system)
+    if not broken:
         return
-    yield f"With random breaking of {size_text(broken)}, χ² is {broken.fit.chi2:,.1f}."
+    yield f"With random breaking of {size_text(broken.breaking)}, χ² is {broken.fit.chi2:,.1f}."
+    if broken.second_term:
+        yield f"That fit has both weak terms, and all their data. {second_term_sentence(broken.second_term)}"
     yield from unexplained_sentence(broken)
     if above := _above_limits(results, broken.outcomes):
         yield f"With breaking too, the fit is above the limit on {some(above)}."
-    if any(isinstance(outcome, Interval) for _, outcome in broken.outcomes):
-        has_model = bool(results.setting.custom.user)
-        coverage = coverage_sentence(results.setting.table.system, broken, has_model)
-        if has_model:
-            yield f"The errors of your model alone leave out any further breaking. {coverage}"
+    if shown := [target for target, outcome in broken.outcomes if isinstance(outcome, Interval)]:
+        if results.setting.custom.user:
+            advice = "The errors of your model alone leave out any further breaking."
         else:
-            yield f"Quote the predictions with breaking, as the limit's errors leave it out. {coverage}"
+            advice = "Quote the predictions with breaking, as the limit's errors leave it out."
+        yield " ".join([advice, *coverage_sentences(broken, shown)])
 
 
 def findings(results: Results) -> list[str]:

@@ -17,6 +17,8 @@ def interval_text(interval: Interval, scientific: bool = False, unit: str = "") 
     """Return a text such as 3.6 +0.4 −0.3, with any further pieces after it, or else the bare pieces."""
     if interval.low == interval.high:
         return rounded(interval.low, 3) + unit
+    if interval.at_bound:
+        return _limit_text(interval.at_bound, interval.low, interval.high, scientific, unit)
     if interval.value is None or not math.isfinite(interval.high - interval.low):
         return ", or ".join(range_text(*piece, scientific, unit) for piece in interval.pieces)
     own = own_piece(interval, interval.value)
@@ -25,6 +27,14 @@ def interval_text(interval: Interval, scientific: bool = False, unit: str = "") 
     if power or unit:
         text = f"({text}){power}{unit}"
     return ", or ".join([text, *(range_text(*piece, scientific, unit) for piece in apart)])
+
+
+def _limit_text(at_bound: int, low: float, high: float, scientific: bool, unit: str) -> str:
+    """Return the end of an interval that is away from the bound, as in < 1.2 × 10⁻⁵."""
+    if at_bound < 0:
+        return f"< {outwards(high, True, scientific=scientific)}{unit}" if math.isfinite(high) else "any"
+    digits = 2 + max(0, -math.floor(math.log10(high - low)) - 1)
+    return f"> {math.floor(low * 10**digits) / 10**digits:.{digits}f}{unit}".replace("-", "−")
 
 
 def _other_pieces(interval: Interval, own: Piece, unit: str) -> tuple[list[Piece], list[Piece]]:
@@ -74,6 +84,8 @@ def wide_text(interval: Interval, scientific: bool = False, unit: str = "") -> s
     """Return the 95% interval, or nothing for a quantity that is exact."""
     if interval.low95 == interval.high95:
         return ""
+    if interval.at_bound:
+        return _limit_text(interval.at_bound, interval.low95, interval.high95, scientific, unit)
     if unit == "°" and interval.high95 - interval.low95 > 359:
         return "all round" if len(interval.pieces) > 1 else "any"
     return range_text(interval.low95, interval.high95, scientific, unit)

@@ -8,6 +8,7 @@ from typing import Any
 from flavorsum.dataset.datum import Role
 from flavorsum.dataset.replacements import value_of
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain
+from flavorsum.inference.amplitudes.breaking_size import Size
 from flavorsum.inference.amplitudes.broken import WithBreaking
 from flavorsum.inference.amplitudes.known import Known
 from flavorsum.inference.amplitudes.moduli import FittedPolar
@@ -38,7 +39,8 @@ def finite(value: float) -> float | None:
 def interval_data(found: Interval) -> Record:
     """Return an interval. An end of the 95% interval that χ² does not stop is None."""
     inner = {"value": found.value, "low": found.low, "high": found.high, "pieces": found.pieces}
-    return inner | {"low95": finite(found.low95), "high95": finite(found.high95)}
+    limit = {"is_limit": "upper" if found.at_bound < 0 else "lower"} if found.at_bound else {}
+    return inner | {"low95": finite(found.low95), "high95": finite(found.high95)} | limit
 
 
 def prediction_data(known: Known, target: Target, found: Interval) -> Record:
@@ -157,14 +159,21 @@ def _terms(results: Results) -> Record:
     }
 
 
+def size_data(size: Size) -> Record:
+    """Return the size of the second weak term, with its 68% interval."""
+    low, high = size.interval
+    return {"size": size.value, "low": low, "high": high}
+
+
 def _with_breaking(results: Results, broken: WithBreaking) -> Record:
     outcomes = outcomes_data(results, broken.outcomes)
-    weights = broken.weights
-    low, high = weights.interval if weights else (broken.epsilon, broken.epsilon)
+    weights = broken.breaking.weights
+    low, high = broken.breaking.interval
     return {
         "epsilon": broken.epsilon,
         "epsilon_low": low,
         "epsilon_high": high,
+        "second_term": broken.second_term and size_data(broken.second_term),
         "chi2": broken.fit.chi2,
         **outcomes,
         "unexplained": [{"quantity": datum.name, "sigma": sigma} for datum, sigma in broken.unexplained],

@@ -24,7 +24,7 @@ from flavorsum.reports.measurements import (
     width_note,
 )
 from flavorsum.reports.notes import left_out_of_fit, structure_notes
-from flavorsum.theory.basis import SUPPRESSED_TERM, ties_penguins
+from flavorsum.theory.basis import ties_penguins
 from flavorsum.theory.kinematics import NEUTRAL_B
 from flavorsum.theory.model import KAPPA
 
@@ -120,9 +120,9 @@ def _options(results: Results) -> Iterator[str]:
         )
     if has_cancelling_factors(results.setting.table.system.hamiltonian):
         yield "By unitarity, A′ has the factor −V_cb* V_ub, and the rest of the second term is part of A."
-    if results.setting.model.ceiling:
+    if ceiling := results.setting.model.ceiling:
         yield (
-            f"Without its CKM factor, the CKM-suppressed term is at most {SUPPRESSED_TERM} times the "
+            f"Without its CKM factor, the CKM-suppressed term is at most {ceiling.ratio:g} times the "
             "leading one."
         )
 

@@ -85,8 +85,8 @@ def amplitude_fit_plot(results: Results) -> Figure:
     left: list[Panel] = []
     if results.scan:
         left.append((CURVE_HEIGHT * len(results.scanned), partial(draw_scan, results.scan)))
-    if results.broken and results.broken.weights:
-        left.append((CURVE_HEIGHT, partial(_weights, results.broken.weights)))
+    if results.broken and results.broken.breaking.weights:
+        left.append((CURVE_HEIGHT, partial(_weights, results.broken.breaking.weights)))
     if results.curve:
         left.append((CURVE_HEIGHT, partial(_curve, results.curve, results.epsilon)))
     left.append((0.5 + ROW_HEIGHT * len(rows), partial(_pulls, results, rows)))

@@ -62,7 +62,7 @@ def _rows(results: Results, outcomes: list[tuple[Target, Outcome]]) -> list[_Pre
     for target, outcome in outcomes:
         own = outcome if isinstance(outcome, Interval) else None
         if own and results.epsilon:
-            own = own._replace(value=None)
+            own = own._replace(value=None, at_bound=0)
         if own or target.name in broken:
             rows.append(_PredictionRow(target, (own, broken.get(target.name))))
     return rows
@@ -102,7 +102,9 @@ def _polarisations(results: Results, outcomes: list[tuple[Target, Outcome]]) -> 
         if target.quantity and isinstance(outcome, Interval):
             channel = formulas.named_process(*target.quantity.names(results.setting.table))
             column = 2 if target.is_phase_shift else (BETA, GAMMA).index(target.quantity.kind)
-            shown = as_printed(target, outcome._replace(value=None) if results.epsilon else outcome)
+            shown = as_printed(
+                target, outcome._replace(value=None, at_bound=0) if results.epsilon else outcome
+            )
             by_channel[channel][column] = interval_text(shown, unit=unit_of(target))
     if not by_channel:
         return []
@@ -155,7 +157,9 @@ def parameters_section(results: Results) -> Document:
 
 
 def _has_bare_range(rows: list[_PredictionRow]) -> bool:
-    return any(x and x.value is None and x.low < x.high for row in rows for x in row.intervals)
+    return any(
+        x and x.value is None and not x.at_bound and x.low < x.high for row in rows for x in row.intervals
+    )
 
 
 def _main_predictions(results: Results, outcomes: list[tuple[Target, Outcome]]) -> Document:

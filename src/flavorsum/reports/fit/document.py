@@ -9,7 +9,7 @@ from flavorsum.formats.document import Document, Inline, Math, Ratio, Table, cou
 from flavorsum.formats.figures import needs_power, outwards, rounded, with_errors
 from flavorsum.hadrons.photon import lacks_photon
 from flavorsum.inference.comparison.predictions import TENSION
-from flavorsum.inference.convex.fitting import STRAINED, TWO_SIGMA, Fitting, Range
+from flavorsum.inference.convex.fitting import TWO_SIGMA, Fitting, Range
 from flavorsum.model.inputs import central, error
 from flavorsum.model.measurement import Estimate, Missing
 from flavorsum.model.quantity import A_CP, Observed
@@ -26,7 +26,6 @@ from flavorsum.reports.notes import left_out_of_fit, structure_notes
 from flavorsum.reports.rows import disagreements, rows_section
 from flavorsum.reports.selection import some_channels
 from flavorsum.reports.system import system_section, title_block
-from flavorsum.theory.basis import SUPPRESSED_TERM
 
 NOT_CONVERGED = "the solver did not converge"
 
@@ -63,11 +62,6 @@ def _symmetry_limit(fitting: Fitting) -> str:
         count += f" and {counted(len(fitting.data.limits), 'upper limit')}"
     if _is_one_value(fitting) and verdict == "fits":
         rule = " One measurement tests nothing."
-    if strained := fitting.strained_inputs(0.0):
-        rule += (
-            f" That moves {' and '.join(strained)} by over {STRAINED:.0%}, so this χ², whose errors are "
-            "linear, is only rough and no bound."
-        )
     return f"The symmetry limit {verdict}: χ² is {_chi2(chi2)}, for {count}.{rule}"
 
 
@@ -257,7 +251,7 @@ def assumptions(fitting: Fitting) -> list[str]:
     found += [*width_note(fitting.kinematics), *_what_is_left_out(fitting)]
     if fitting.bounds_suppressed_term:
         found.append(
-            f"Without its CKM factor, the CKM-suppressed term is at most {SUPPRESSED_TERM} times the "
+            f"Without its CKM factor, the CKM-suppressed term is at most {fitting.cap:g} times the "
             "symmetric part of the leading one, and its part of order k at most ε^k times that."
         )
     if lacks_photon(system):

@@ -1,7 +1,7 @@
 """Predictions as a few lines for each, and as one table for a paper."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from flavorsum.data import pdg
 from flavorsum.dataset.replacements import value_of
@@ -13,7 +13,13 @@ from flavorsum.inference.search.probe import Interval
 from flavorsum.model.inputs import central, error
 from flavorsum.model.system import SYMMETRIES
 from flavorsum.reports.amplitude_fit.amplitudes import without_empty_columns
-from flavorsum.reports.amplitude_fit.breaking import coverage_sentence, size_text, some, unexplained_sentence
+from flavorsum.reports.amplitude_fit.breaking import (
+    coverage_sentences,
+    second_term_sentence,
+    size_text,
+    some,
+    unexplained_sentence,
+)
 from flavorsum.reports.amplitude_fit.intervals import interval_text, wide_text
 from flavorsum.reports.amplitude_fit.labels import as_printed, is_fraction, target_label, unit_of
 from flavorsum.reports.amplitude_fit.predictions import beside
@@ -32,7 +38,8 @@ def method_text(forecast: Forecast) -> str:
         symmetry += " in your model"
     size = f"ε = {rounded(forecast.epsilon)}"
     if forecast.broken:
-        return f"A fit of {system} under {symmetry} with random breaking of {size_text(forecast.broken)}."
+        breaking = size_text(forecast.broken.breaking)
+        return f"A fit of {system} under {symmetry} with random breaking of {breaking}."
     return {
         Method.SYMMETRY_LIMIT: f"A fit of {system} in the limit of exact {symmetry}. Its errors leave out "
         "the breaking, and are often several times too small.",
@@ -43,7 +50,26 @@ def method_text(forecast: Forecast) -> str:
         f"breaking that is expected for {size}. That part is an estimate, whose coverage is not tested.",
         Method.CONVEX_BOUNDS: f"The bounds of {symmetry} for {system}. The range holds for any strong phases "
         f"and any breaking up to {size}, with the data within Δχ² = 1. It is no probability.",
+        Method.NATURAL_SIZE: "The natural size of the second weak term alone, with the leading amplitude "
+        "unknown. The coverage of that error is not tested.",
     }[forecast.method]
+
+
+def assumptions(forecast: Forecast) -> list[str]:
+    """Return a sentence on each thing that a number assumes beyond its symmetry."""
+    if not forecast.second_term:
+        return []
+    sentence = second_term_sentence(forecast.second_term)
+    return [f"{sentence} A range is widened by twice its effect." if forecast.is_range else sentence]
+
+
+def _rival_sentences(forecast: Forecast) -> Iterator[str]:
+    for rival in forecast.rivals:
+        assert isinstance(rival.outcome, Interval)
+        symmetry = SYMMETRIES[rival.table.system.symmetry or "U"]
+        rule = f"A rule of {symmetry}" if rival.method is Method.SUM_RULE else "The natural size"
+        value = interval_text(rival.outcome, is_fraction(rival.target))
+        yield f"{rule} disagrees, with {forecast.target.name} = {value}. One of the two errors is too small."
 
 
 def wanted_text(forecast: Forecast) -> str:
@@ -87,6 +113,8 @@ def _is_missed(forecast: Forecast) -> bool:
 def _remarks(forecast: Forecast) -> Iterator[str]:
     if isinstance(forecast.outcome, str):
         yield f" has no value, as {forecast.outcome}."
+    elif forecast.outcome.at_bound:
+        yield " has only a limit, as it fits best at its physical bound."
     elif forecast.outcome.value is None and not forecast.is_range:
         yield " has only a range, as no value in it fits best."
     elif forecast.rests_on:
@@ -95,18 +123,19 @@ def _remarks(forecast: Forecast) -> Iterator[str]:
         yield f" {wanted}"
 
 
-def _methods(forecasts: Sequence[Forecast]) -> list[str]:
-    """Return each method once, with the quantities that it served if there are several methods."""
+def _each_once(forecasts: Sequence[Forecast], sentences: Callable[[Forecast], list[str]]) -> list[str]:
+    """Return each sentence once, after the quantities that it is for unless it is for all."""
     names = defaultdict[str, list[str]](list)
     for forecast in forecasts:
-        names[method_text(forecast)].append(forecast.target.name)
-    return [f"For {some(own)}: {text}" if len(names) > 1 else text for text, own in names.items()]
+        for text in sentences(forecast):
+            names[text].append(forecast.target.name)
+    return [f"For {some(own)}: {text}" if len(own) < len(forecasts) else text for text, own in names.items()]
 
 
 def _breaking_notes(forecasts: Sequence[Forecast]) -> Iterator[str]:
-    for x in forecasts:
-        if x.broken and isinstance(x.outcome, Interval) and x.outcome.value is not None:
-            yield coverage_sentence(x.table.system, x.broken, x.has_model)
+    valued = [x for x in forecasts if isinstance(x.outcome, Interval) and x.outcome.value is not None]
+    for broken in dict.fromkeys(x.broken for x in valued if x.broken):
+        yield from coverage_sentences(broken, (x.target for x in valued if x.broken is broken))
     for x in forecasts:
         if x.broken:
             yield from unexplained_sentence(x.broken)
@@ -117,9 +146,10 @@ def notes(forecasts: Sequence[Forecast]) -> list[str]:
     found = [
         f"The 95% interval of {x.target.name} misses its measurement." for x in forecasts if _is_missed(x)
     ]
-    found += [text for forecast in forecasts for text in forecast.cautions]
+    found += [text for forecast in forecasts for text in (*_rival_sentences(forecast), *forecast.cautions)]
     with_values = [x for x in forecasts if isinstance(x.outcome, Interval)]
-    return list(dict.fromkeys([*found, *_methods(with_values), *_breaking_notes(with_values)]))
+    found += [*_each_once(with_values, lambda x: [method_text(x)]), *_each_once(with_values, assumptions)]
+    return list(dict.fromkeys([*found, *_breaking_notes(with_values)]))
 
 
 def prediction_document(forecasts: Sequence[Forecast], row_notes: Sequence[str], cites_pdg: bool) -> Document:

@@ -5,8 +5,8 @@ from typing import Any
 
 from flavorsum.inference.prediction.forecast import Forecast
 from flavorsum.inference.search.probe import Interval
-from flavorsum.reports.amplitude_fit.json import prediction_data
-from flavorsum.reports.prediction.document import method_text, notes, wanted_text
+from flavorsum.reports.amplitude_fit.json import prediction_data, size_data
+from flavorsum.reports.prediction.document import assumptions, method_text, notes, wanted_text
 from flavorsum.version import PREDICTION_FORMAT, PREDICTION_VERSION
 
 Record = dict[str, Any]
@@ -20,6 +20,8 @@ def _prediction(forecast: Forecast, interval: Interval) -> Record:
         "system": str(system),
         "symmetry": system.symmetry,
         "epsilon": forecast.epsilon,
+        "second_term": forecast.second_term and size_data(forecast.second_term),
+        "assumptions": assumptions(forecast),
         "rests_on": forecast.rests_on,
     }
 
