@@ -11,7 +11,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from flavorsum.hadrons.database import api, estimated_range, query
+from flavorsum.hadrons.database import estimated_range, info, query
 from flavorsum.hadrons.particles import Particle
 from flavorsum.model.causes import Cause
 from flavorsum.model.measurement import Limit, Measurement, Missing
@@ -48,13 +48,12 @@ def quirks() -> dict[str, Any]:
     return tomllib.loads((files(__package__) / "quirks.toml").read_text(encoding="utf-8"))
 
 
-@cache
 def edition() -> str:
-    return str(api().default_edition)
+    return info("edition")
 
 
 def citation() -> str:
-    return re.sub("<[^>]*>", "", api().info("citation"))
+    return re.sub("<[^>]*>", "", info("citation"))
 
 
 def source(identifier: str) -> str:

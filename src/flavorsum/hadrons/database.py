@@ -1,25 +1,45 @@
-"""The tables of the `pdg` package (data CC BY 4.0). It is opened when first needed, as that takes a while."""
+"""The tables of the `pdg` package (data CC BY 4.0). They are read from its SQLite file when first needed."""
 
 import re
-import warnings
+import sqlite3
+from collections import namedtuple
+from contextlib import closing
 from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 _RANGE = re.compile(r"([\d.]+) TO (?:([\d.]+) TO )?([\d.]+)", re.IGNORECASE)
 
 
 @cache
-def api() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the package uses SQLAlchemy in a deprecated way
-        import pdg
+def _file() -> Path:
+    """Return the package's database. Importing the package would take longer than all our queries."""
+    package = find_spec("pdg")
+    if package and package.origin and (usual := Path(package.origin).with_name("pdg.sqlite")).is_file():
+        return usual.resolve()
+    import pdg
 
-        return pdg.connect()
+    return Path(pdg.connect().engine.url.database).resolve()
+
+
+@cache
+def _row_type(columns: tuple[str, ...]) -> Any:
+    return namedtuple("Row", columns, rename=True)
 
 
 def query(sql: str, *values: object) -> list[Any]:
-    with api().engine.connect() as connection:
-        return list(connection.exec_driver_sql(sql, values))
+    """Return the rows of a query, as tuples whose fields are named after the columns."""
+    # A connection of its own is safe in any thread, and after a fork.
+    with closing(sqlite3.connect(f"{_file().as_uri()}?mode=ro&immutable=1", uri=True)) as connection:
+        cursor = connection.execute(sql, values)
+        return list(map(_row_type(tuple(column[0] for column in cursor.description))._make, cursor))
+
+
+@cache
+def info(name: str) -> str:
+    """Return what the database says of itself, such as its "edition" or its "citation"."""
+    return str(query("SELECT value FROM pdginfo WHERE name = ?", name)[0].value)
 
 
 def estimated_range(text: str) -> tuple[float, float, float] | None:
