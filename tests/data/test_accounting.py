@@ -56,10 +56,10 @@ def test_each_reason_has_a_cause_and_names_its_entry():
 
 
 def test_each_quirk_is_about_an_entry():
-    quirks = pdg.quirks()
-    tables = [quirks[name] for name in ("assume_isospin", "tagged", "descriptions", "meanings", "remarks")]
-    named = {name for table in [*tables, *quirks["unusable"].values()] for name in table}
-    assert named - accounts().keys() == set()
+    assert pdg.quirks_by_entry().keys() - accounts().keys() == set()
+    assert [
+        name for name, (entry, _) in accounts().items() if name in pdg.quirks_by_entry() and not entry.quirks
+    ] == []
 
 
 @pytest.mark.parametrize(

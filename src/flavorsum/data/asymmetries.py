@@ -53,8 +53,8 @@ def asymmetries_by_entry(parent: Particle) -> dict[str, list[Mode]]:
             found = dict.fromkeys(wholes[name].states, entry.found)
         else:
             states, sign = wholes[name]
-            found = {state: _estimate(parent, name, paths[name], state, sign) for state in states}
-        found |= parts.also_averaged(name)
+            found = {state: _estimate(parent, entry, paths[name], state, sign) for state in states}
+        found |= parts.also_averaged(entry)
         modes[name] = [Mode(parent.name, frozenset([state]), x) for state, x in found.items()]
     return modes
 
@@ -135,13 +135,13 @@ def _differences(entries: Mapping[str, pdg.PdgEntry], by_state: Mapping[FinalSta
                 yield Link(entry.found.error, entry.found, first, second)
 
 
-def _estimate(parent: Particle, identifier: str, path: Path, state: FinalState, sign: int) -> Estimate:
+def _estimate(parent: Particle, entry: pdg.PdgEntry, path: Path, state: FinalState, sign: int) -> Estimate:
     sources = tuple(step.measurement.source for step in path)
     estimate = replace(along(path, is_difference=True).scaled(sign), sources=sources)
     if len(path) > 1:
-        estimate = estimate.noting(f"through a difference, which is more precise than {identifier}")
+        estimate = estimate.noting(f"through a difference, which is more precise than {entry.identifier}")
     if sum(name in MIXED_KAONS for name in state) == 1 and not parent.flavor.b:
         estimate = estimate.noting("may include CP violation in kaon mixing, of a few 10⁻³")
     if sign < 0:
         estimate = estimate.noting("listed as C = −A_CP")
-    return estimate.noting(pdg.quirks()["remarks"].get(identifier, ""))
+    return estimate.noting(entry.quirks.get("remarks", ""))

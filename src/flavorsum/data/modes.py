@@ -110,11 +110,13 @@ def _printed(entry: pdg.PdgEntry) -> str:
 
 def meaning(entry: pdg.PdgEntry) -> str:
     """Return the text of a mode's products, corrected where the quirks have it."""
-    return str(pdg.quirks()["meanings"].get(entry.identifier, _printed(entry)))
+    return entry.quirks.get("meanings", _printed(entry))
 
 
 def _value(parent: Particle, entry: pdg.PdgEntry, texts: Mapping[str, str]) -> Measurement | Missing:
     text = texts[entry.identifier]
+    if entry.is_refused:
+        return entry.found
     if _PRODUCTION.search(text):
         return pdg.refused(entry.identifier, "includes a production fraction", Cause.PRODUCT)
     if f"{text} (ex.K0)" in texts.values():
@@ -186,7 +188,7 @@ def _with_isospin(parent: Particle, entry: pdg.PdgEntry, text: str, states: int,
 
     A total is often one charge mode times a factor, and one entry may serve all charges of a parent.
     """
-    if entry.identifier in pdg.quirks()["assume_isospin"]:
+    if "assume_isospin" in entry.quirks:
         return found.assuming_isospin(pdg.BY_ISOSPIN)
     is_whole = _WHOLE_WIDTH.fullmatch(entry.text) or getattr(entry.found, "value", 0) >= WHOLE
     if is_whole or not lacks_charges(text):

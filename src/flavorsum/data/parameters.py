@@ -47,7 +47,7 @@ def parameters_by_entry(particle: Particle) -> dict[str, dict[Quantity, Found]]:
     for name, entry in pdg.entries(particle).items():
         if quantities := dict(_whole(particle, entry)) or dict(_partial(particle, entry)):
             first = next(iter(quantities))
-            others = {first._replace(final=state): x for state, x in parts.also_averaged(name).items()}
+            others = {first._replace(final=state): x for state, x in parts.also_averaged(entry).items()}
             found[name] = quantities | others
     return found
 
@@ -90,6 +90,6 @@ def _value(entry: pdg.PdgEntry) -> Found:
     estimate = Estimate.of(entry.found).scaled(unit)
     if LEPTON in entry.description:
         estimate = estimate.noting(FOR_BOTH_LEPTONS)
-    if entry.identifier in pdg.quirks()["assume_isospin"]:
+    if "assume_isospin" in entry.quirks:
         estimate = estimate.assuming_isospin(pdg.BY_ISOSPIN)
-    return estimate.noting(pdg.quirks()["remarks"].get(entry.identifier, ""))
+    return estimate.noting(entry.quirks.get("remarks", ""))

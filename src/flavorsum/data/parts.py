@@ -81,8 +81,8 @@ def cause_of(entry: pdg.PdgEntry) -> Cause:
     return Cause.CUT if _CUT.search(entry.description) else Cause.PART
 
 
-def also_averaged(identifier: str) -> dict[FinalState, Missing]:
-    """Return the reason for each further state in an average, which must not enter a system twice."""
-    missing = pdg.refused(identifier, "is an average that another decay dominates", Cause.MIXTURE)
-    texts = pdg.quirks()["also_averaged"].get(identifier, ())
-    return {final_state(text.split()): missing for text in texts}
+def also_averaged(entry: pdg.PdgEntry) -> dict[FinalState, Missing]:
+    """Return the reason for the further state in an average, which must not enter a system twice."""
+    missing = pdg.refused(entry.identifier, "is an average that another decay dominates", Cause.MIXTURE)
+    text = entry.quirks.get("also_averaged")
+    return {final_state(text.split()): missing} if text else {}

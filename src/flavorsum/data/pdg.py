@@ -6,10 +6,11 @@ The package has no look-up by final state, so all entries of a particle are read
 import re
 import tomllib
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from flavorsum.hadrons.database import estimated_range, info, query
 from flavorsum.hadrons.particles import Particle
@@ -25,6 +26,10 @@ _ENTRIES = """
 """
 _LINKS = "SELECT target, source FROM pdgid_map WHERE target >= ? AND target < ?"
 _FIT = "FC"
+_TABLES_OF_ENTRIES = (
+    "first_of_several", "assume_isospin", "tagged", "descriptions", "also_averaged", "meanings", "remarks",
+    "of_resonances",
+)  # fmt: skip
 BY_ISOSPIN = "rests on measurements that assume isospin"
 
 
@@ -41,6 +46,21 @@ class PdgEntry:
     found: Measurement | Missing
     text: str
     """Its value as it is printed; empty if it has no summary."""
+    quirks: Mapping[str, str] = field(default_factory=dict)
+    """What each table of quirks.toml that names it says."""
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether a quirk keeps it from giving a value, whatever is printed."""
+        is_changed = isinstance(self.found, Missing) and self.found.cause is Cause.CHANGED
+        return is_changed or not self.quirks.keys().isdisjoint(Cause.__members__)
+
+
+class Quirk(NamedTuple):
+    """What a table of quirks.toml `says` of an entry, provided that the entry has the `expected` text."""
+
+    expected: str
+    says: str = ""
 
 
 @cache
@@ -48,8 +68,31 @@ def quirks() -> dict[str, Any]:
     return tomllib.loads((files(__package__) / "quirks.toml").read_text(encoding="utf-8"))
 
 
+@cache
+def quirks_by_entry() -> dict[str, dict[str, Quirk]]:
+    """Return the quirks by identifier and then by table, which for an unusable entry is its cause."""
+    tables = {name: quirks()[name] for name in _TABLES_OF_ENTRIES} | quirks()["unusable"]
+    found = defaultdict[str, dict[str, Quirk]](dict)
+    for name, table in tables.items():
+        for identifier, line in table.items():
+            found[identifier][name] = Quirk(line) if isinstance(line, str) else Quirk(*line)
+    return dict(found)
+
+
 def edition() -> str:
     return info("edition")
+
+
+def unchecked(used: str) -> list[str]:
+    """Return a sentence if an edition is not the one for which the quirks were written, and else none."""
+    checked = quirks()["edition"]
+    warning = f"PDG {used} is used, but our reading of its entries was checked only for PDG {checked}."
+    return [] if used == checked else [warning]
+
+
+def bare(description: str) -> str:
+    """Return an entry's text without spaces and markup, which vary. An optional star is not a star."""
+    return re.sub(r"[\s^(){}]", "", description.replace("(*)", "?"))
 
 
 def citation() -> str:
@@ -98,19 +141,10 @@ def refused(identifier: str, reason: str, cause: Cause) -> Missing:
     return Missing(f"{source(identifier)} {reason}", True, cause=cause)
 
 
-@cache
-def _unusable() -> dict[str, Missing]:
-    return {
-        identifier: refused(identifier, reason, Cause[cause])
-        for cause, reasons in quirks()["unusable"].items()
-        for identifier, reason in reasons.items()
-    }
-
-
 def estimate_in(entry: PdgEntry) -> Measurement | Missing:
     """Return an entry's value, or the PDG's estimate where it gives a range such as "114 TO 117 TO 120"."""
     estimate = estimated_range(entry.text)
-    if not estimate:
+    if not estimate or entry.is_refused:
         return entry.found
     low, middle, high = estimate
     return Measurement(middle, high - middle, middle - low, source(entry.identifier))
@@ -129,16 +163,26 @@ def _entry(rows: list[Any]) -> PdgEntry:
     best = [row for row in rows if row.in_summary_table] or rows
     best = [row for row in best if row.value_type == _FIT] or best
     row = best[0]
-    if row.pdgid in _unusable():
-        found: Measurement | Missing = _unusable()[row.pdgid]
-    elif len(best) == 1 or row.pdgid in quirks()["first_of_several"]:
+    name = row.pdgid
+    text = (row.value_text or "").strip()
+    own = quirks_by_entry().get(name, {})
+    says = {table: quirk.says for table, quirk in own.items()}
+    found: Measurement | Missing
+    if expected := next(
+        (x.expected for x in own.values() if bare(x.expected) != bare(row.description)), None
+    ):
+        reason = f"is {row.description}, where PDG {quirks()['edition']} has {expected}, so it is not read"
+        found = refused(name, reason, Cause.CHANGED)
+        says = {}
+    elif cause := next((table for table in says if table in Cause.__members__), None):
+        found = refused(name, says[cause], Cause[cause])
+    elif len(best) == 1 or "first_of_several" in says:
         found = _value(row)
     else:
-        found = refused(row.pdgid, "has no single value", Cause.UNCLEAR)
-    description = quirks()["descriptions"].get(row.pdgid, row.description)
-    text = (row.value_text or "").strip()
+        found = refused(name, "has no single value", Cause.UNCLEAR)
+    description = says.get("descriptions", row.description)
     return PdgEntry(
-        row.pdgid, row.parent_pdgid, description, row.data_type, row.flags, row.unit_text, found, text
+        name, row.parent_pdgid, description, row.data_type, row.flags, row.unit_text, found, text, says
     )
 
 

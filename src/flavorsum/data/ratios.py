@@ -109,8 +109,8 @@ def listed_ratios(parent: Particle) -> tuple[ListedRatio, ...]:
         entry = entries.get(identifier)
         sides = _RATIO.fullmatch(entry.description) if entry and len(linked) > 1 else None
         if entry and sides:
-            by_text = {_bare(entries[name].description): name for name in linked if name in entries}
-            top, bottom = (by_text.get(_bare(side)) for side in sides.groups())
+            by_text = {pdg.bare(entries[name].description): name for name in linked if name in entries}
+            top, bottom = (by_text.get(pdg.bare(side)) for side in sides.groups())
             if top and bottom:
                 ratios.append(ListedRatio(entry, top, bottom))
     return tuple(ratios)
@@ -136,11 +136,6 @@ def _links(
 def _leaves_room(ratio: Measurement, bottom: Measurement) -> bool:
     """Return whether both modes fit into the width. If not, the ratio is one of couplings or the like."""
     return bottom.is_free or (1 + ratio.value) * bottom.value <= 1
-
-
-def _bare(description: str) -> str:
-    """Return a mode without markup, as ratios spell it with less. An optional star is not a star."""
-    return re.sub(r"[\s^(){}]", "", description.replace("(*)", "?"))
 
 
 def _fits(ratio: Measurement, top: Measurement, bottom: Measurement) -> bool:

@@ -23,4 +23,5 @@ class Cause(Enum):
     UNCLEAR = "of unclear meaning or convention"
     OTHER_QUANTITY = "a related quantity of another kind"
     TWIN = "repeated by an entry that is taken instead"
+    CHANGED = "not the entry that it is in the edition that we have checked"
     OTHER = "another reason"

@@ -82,7 +82,9 @@ def credit(cites_listings: bool, used: list[Estimate]) -> list[str]:
             "A value from decay chains is a fit fraction of a Dalitz plot, divided by the branching "
             "fraction of the resonance. It depends on the amplitude model, and leaves out interference."
         )
-    return [*found, f"Data: {pdg.citation()}, CC BY 4.0."] if cites_listings else found
+    if cites_listings:
+        found += [*pdg.unchecked(pdg.edition()), f"Data: {pdg.citation()}, CC BY 4.0."]
+    return found
 
 
 def width_note(kinematics: Kinematics) -> list[str]:

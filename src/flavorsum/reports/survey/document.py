@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flavorsum.data import pdg
 from flavorsum.formats.document import Document, Inline, Name, Table, counted, heading, paragraph
 from flavorsum.formats.json import stream
 from flavorsum.formats.text import TextWriter
@@ -57,7 +58,10 @@ def _cells(row: Row, measured: bool) -> dict[str, str]:
 
 def _table(settings: Row, rows: Sequence[Row]) -> list[tuple[str, ...]]:
     header = tuple(_cells({"process": "", "rate_rule_counts": None, "error": None}, settings["measured"]))
-    return [header, *(tuple(_cells(row, settings["measured"]).values()) for row in rows)]
+    cells = [_cells(row, settings["measured"]) for row in rows]
+    for first in cells[:1]:  # a line of its own would be read as a system
+        first["Note"] = "; ".join(filter(None, [first["Note"], *_unchecked(settings)]))
+    return [header, *(tuple(x.values()) for x in cells)]
 
 
 def _brief(row: Row, measured: bool) -> dict[str, Inline]:
@@ -90,8 +94,13 @@ def introduction(settings: Row, rows: Sequence[Row]) -> Document:
     ]
 
 
+def _unchecked(settings: Row) -> list[str]:
+    return pdg.unchecked(settings["edition"]) if "edition" in settings else []
+
+
 def credit(settings: Row) -> Document:
-    return [paragraph(f"Data: {settings['citation']}, CC BY 4.0.")] if "citation" in settings else []
+    cited = [f"Data: {settings['citation']}, CC BY 4.0."] if "citation" in settings else []
+    return [paragraph(line) for line in (*_unchecked(settings), *cited)]
 
 
 def _systems_section(rows: Sequence[Row], measured: bool) -> Document:
@@ -129,7 +138,9 @@ def write_survey(
 ) -> str:
     if format == "json":
         head = {"format": SURVEY_FORMAT, "version": SURVEY_VERSION, "flavorsum": __version__}
-        return "".join(stream(head | provenance.as_json() | {"settings": settings, "systems": iter(rows)}))
+        notes = {"notes": lines} if (lines := _unchecked(settings)) else {}
+        body = {"settings": settings, "systems": iter(rows)}
+        return "".join(stream(head | provenance.as_json() | notes | body))
     if format == "text":
         return TextWriter(display.width, display.ascii).write(survey_document(settings, rows, display))
     # ASCII reads the same in every spreadsheet, and an apostrophe keeps a cell from becoming a formula.
