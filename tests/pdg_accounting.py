@@ -32,7 +32,7 @@ Fate = Cause | str
 
 # Any title that speaks of a CP asymmetry or a decay parameter, whether or not the readers know its form.
 _OBSERVABLE = re.compile(
-    r"CP(?!T)|ADS|^(?:Delta ?)?[CS] ?[(,]|alpha|phi\S* ANGLE|Gamma\(L\)|^[Ff]\(L\)|RATE DIFFERENCE"
+    r"CP(?!T)|ADS|^(?:Delta ?)?[CS] ?[(,]|alpha|phi\S* ANGLE|\(L\)/|^[Ff]\(L\)|RATE DIFFERENCE"
 )
 # Those of them that are none of our quantities.
 _OTHER_OBSERVABLE = re.compile(

@@ -23,6 +23,7 @@ _DECAY = r"(?P<parent>\S+?)(?: ?, ?\S+)? --> (?P<state>[^,>]+)"
 _ASYMMETRY = (rf"A\(CP\) ?\( ?{_DECAY}\)", rf"A\(CP\)\([^>]*\) in {_DECAY}(?:,.*)?")
 _COSINE_TERM = (rf"C ?\({_DECAY}\)", rf"C\(\S[^>]+\) ?\({_DECAY}\)")
 _DIFFERENCE = re.compile(r"DeltaA\(CP\) = A\(CP\)\((?:.* --> )?(.*)\) - A\(CP\)\((?:.* --> )?(.*)\)")
+_MODULUS = re.compile(r"\|lambda\| (\(B_s.*\))")
 _ANY_ASYMMETRY = re.compile(r"(?:Delta)?A\( ?(?:CP|ADS)\)|A_CP|C ?\(|.*RATE DIFFERENCE")
 
 
@@ -41,7 +42,8 @@ def listed_asymmetries(parent: Particle) -> tuple[Mode, ...]:
 
 def asymmetries_by_entry(parent: Particle) -> dict[str, list[Mode]]:
     """Return the modes that each CP asymmetry gives, by its identifier. They are none if it is not read."""
-    entries = {name: x for name, x in pdg.entries(parent).items() if _ANY_ASYMMETRY.match(x.description)}
+    every = map(_from_modulus, pdg.entries(parent).values())
+    entries = {x.identifier: x for x in every if _ANY_ASYMMETRY.match(x.description)}
     wholes = {name: whole for name, entry in entries.items() if (whole := _whole(parent, entry))}
     paths = best_paths(_links(entries, wholes))
     modes = {}
@@ -57,6 +59,18 @@ def asymmetries_by_entry(parent: Particle) -> dict[str, list[Mode]]:
         found |= parts.also_averaged(entry)
         modes[name] = [Mode(parent.name, frozenset([state]), x) for state, x in found.items()]
     return modes
+
+
+def _from_modulus(entry: pdg.PdgEntry) -> pdg.PdgEntry:
+    """Return |λ| of a Bs decay as A_CP = (|λ|² − 1)/(|λ|² + 1), and any other entry as it is."""
+    decay = _MODULUS.fullmatch(entry.description)
+    if not decay or not isinstance(modulus := entry.found, Measurement):
+        return entry
+    square = modulus.value**2
+    slope = 4 * modulus.value / (square + 1) ** 2
+    errors = slope * modulus.error_plus, slope * modulus.error_minus
+    asymmetry = Measurement((square - 1) / (square + 1), *errors, modulus.source)
+    return replace(entry, description=f"A(CP){decay[1]}", found=asymmetry)
 
 
 def is_tagged(found: Estimate) -> bool:

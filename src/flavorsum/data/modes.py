@@ -65,8 +65,9 @@ def _findings(
             valued[name] = listed
             continue
         missing[name] = listed
-        if listed.cause is Cause.NO_NUMBER and _is_whole(parent, texts[name]):
-            unvalued[name] = Unvalued(_label(parent, entry), entry.text == "seen")
+        if listed.cause in (Cause.NO_NUMBER, Cause.MODEL) and _is_whole(parent, texts[name]):
+            is_seen = entry.text == "seen" or (listed.cause is Cause.MODEL and "<" not in entry.text)
+            unvalued[name] = Unvalued(_label(parent, entry), is_seen)
     estimates = best_estimates(parent, valued, unvalued)
     unit = next((x for x in valued.values() if x.is_free), None)
     reasons = {name: relative_to(unit, x) for name, x in missing.items()}
@@ -133,6 +134,9 @@ def _value(parent: Particle, entry: pdg.PdgEntry, texts: Mapping[str, str]) -> M
 def _remarks(entry: pdg.PdgEntry, text: str) -> Iterator[str]:
     if text != _printed(entry):
         yield f"listed as {_printed(entry)}"
+    if model := entry.quirks.get(Cause.MODEL.name):
+        yield f"only its ratios count, as its listed value {model}"
+    yield entry.quirks.get("remarks", "")
     if LEPTON in text:
         yield FOR_BOTH_LEPTONS
     if NEUTRINO_PAIR.search(text):

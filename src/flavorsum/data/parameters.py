@@ -8,26 +8,27 @@ from functools import cache
 
 from flavorsum.data import parts, pdg
 from flavorsum.data.mode_text import FOR_BOTH_LEPTONS, LEPTON, ModeReading, readings
-from flavorsum.hadrons.final_states import as_seen_with_k_s, flavor_states
+from flavorsum.hadrons.final_states import as_seen_with_k_s, body, flavor_states
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import exists
 from flavorsum.model.causes import Cause
-from flavorsum.model.measurement import Estimate, Found, Missing
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.model.quantity import ALPHA, F_L, PHI, Kind, Quantity, S
 
 _DECAY = r"(?P<parent>\S+) --> (?P<state>[^,<>=]+?)"
 _INDEX = r"(?:_\S|\([^()]*\))?"
+_BETA_S = "CP Violation phase beta(s)"
 _PATTERNS = {
     # S(+) and S(-) are for one CP component, or for the mean of two final states.
-    S: rf"S(?!\([+-]\))(?:\(\S[^>]*\))? ?\({_DECAY}\)",
+    S: rf"(?:S(?!\([+-]\))(?:\(\S[^>]*\))?|{re.escape(_BETA_S)}) ?\({_DECAY}\)",
     ALPHA: rf"(?:CP-averaged )?alpha(?:bar)?{_INDEX} (?:decay parameter )?(?:FOR|for) {_DECAY}",
     PHI: rf"phi{_INDEX} ANGLE FOR {_DECAY} \(tan.*",
-    F_L: rf"Gamma\(L\)/Gamma(?: in | for |(\()){_DECAY}(?(1)\))",
+    F_L: rf"(?:Gamma|width)\(L\)/Gamma(?: in | for |(\()){_DECAY}(?(1)\))",
 }
 # How an entry begins that is for a bin or a component of such a quantity.
-_PARTIAL = {S: r"S ?\(", F_L: r"Gamma\(L\)/Gamma|[Ff]\(L\)"}
-_UNITS = {"": 1.0, "degrees": math.pi / 180}
+_PARTIAL = {S: r"S ?\(", F_L: r"(?:Gamma|width)\(L\)/Gamma|[Ff]\(L\)"}
+_UNITS = {"": 1.0, "rad": 1.0, "degrees": math.pi / 180}
 
 
 @cache
@@ -58,7 +59,9 @@ def _whole(particle: Particle, entry: pdg.PdgEntry) -> Iterator[tuple[Quantity, 
         parent = find_particle(decay["parent"]) if decay else None
         if decay and parent and particle.name in (parent.name, parent.antiparticle):
             options = readings(decay["state"].replace("nu_lepton", "nu"))
-            yield from ((quantity, _value(entry)) for quantity in _quantities(kind, parent, options))
+            yield from (
+                (quantity, _value(entry, quantity)) for quantity in _quantities(kind, parent, options)
+            )
 
 
 def _partial(particle: Particle, entry: pdg.PdgEntry) -> Iterator[tuple[Quantity, Found]]:
@@ -81,15 +84,32 @@ def _quantities(kind: Kind, parent: Particle, options: list[ModeReading]) -> Ite
             yield Quantity(kind, (parent.name,), as_seen_with_k_s(fed[0]) if kind is S else fed[0])
 
 
-def _value(entry: pdg.PdgEntry) -> Found:
+def _value(entry: pdg.PdgEntry, quantity: Quantity) -> Found:
     if isinstance(entry.found, Missing):
         return entry.found
     unit = _UNITS.get(entry.unit or "")
     if unit is None:
         return pdg.refused(entry.identifier, f"is in {entry.unit}", Cause.UNCLEAR)
+    if entry.description.startswith(_BETA_S):
+        return _from_phase(entry.identifier, entry.found, unit, quantity)
     estimate = Estimate.of(entry.found).scaled(unit)
     if LEPTON in entry.description:
         estimate = estimate.noting(FOR_BOTH_LEPTONS)
     if "assume_isospin" in entry.quirks:
         estimate = estimate.assuming_isospin(pdg.BY_ISOSPIN)
     return estimate.noting(entry.quirks.get("remarks", ""))
+
+
+def _from_phase(identifier: str, phase: Measurement, unit: float, quantity: Quantity) -> Found:
+    """Return S of the longitudinal wave of two vector mesons, from their phase β_s.
+
+    That wave is CP-even, so λ = exp(−i φ_s) with φ_s = −2β_s, and S = Im λ = sin 2β_s.
+    """
+    if [(x.spin, x.parity, x.charge_parity) for x in map(body, quantity.final)] != [("1", -1, -1)] * 2:
+        return pdg.refused(identifier, "is a phase, for a state whose CP we have not fixed", Cause.UNCLEAR)
+    angle = 2 * unit * phase.value
+    slope = 2 * unit * abs(math.cos(angle))
+    sine = Measurement(math.sin(angle), slope * phase.error_plus, slope * phase.error_minus, phase.source)
+    return Estimate.of(sine).noting(
+        "sin 2β_s", "from one phase for all polarisations, and so for the longitudinal one"
+    )

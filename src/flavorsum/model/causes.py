@@ -18,6 +18,7 @@ class Cause(Enum):
     NOT_FED = "fed by no built-in operator"
     PART = "a part of a decay"
     CUT = "a bin, or measured within a cut"
+    MODEL = "derived from a symmetry or a model, and not measured"
     PRODUCT = "a product with a production fraction or another rate"
     MIXTURE = "a mixture of decays"
     UNCLEAR = "of unclear meaning or convention"
