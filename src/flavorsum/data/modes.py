@@ -17,6 +17,7 @@ from flavorsum.data.mode_text import (
     words,
 )
 from flavorsum.data.ratios import Unvalued, best_estimates, relative_to, with_ratios_named
+from flavorsum.data.rescaled import as_measured
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.final_states import conjugate, flavor_states, transition_of
 from flavorsum.hadrons.particles import Particle
@@ -28,8 +29,7 @@ _PRODUCTION = re.compile(r"\s*[x/] ?B\(b.*")
 # These say only that something which is no part of the decay has been taken out.
 _CLEANED = re.compile(r"\s*(\(ex\. ?K0\)|via DCS)$")
 _WHOLE_WIDTH = re.compile(r"(?:presumably )?\(?~? ?(100|99\.\d+)\)?E-2")
-WHOLE = 0.99  # from this fraction on a mode is all of the width
-WHOLE_ERROR = 0.01  # its error if none is given
+WHOLE_ERROR = 0.01  # the error of a mode that is all of the width, if none is given
 
 
 @cache
@@ -40,22 +40,25 @@ def listed_modes(parent: Particle) -> tuple[Mode, ...]:
 
 def modes_by_entry(parent: Particle) -> dict[str, list[Mode]]:
     """Return the modes that each exclusive entry gives, by identifier. They are none if it is not read."""
-    entries = {name: x for name, x in pdg.entries(parent).items() if x.data_type.startswith("BFX")}
-    texts = {name: meaning(entry) for name, entry in entries.items()}
-    found = _findings(parent, entries, texts)
     modes = {}
-    for name, entry in entries.items():
-        value = found[name]
+    for name, entry in _exclusive(parent).items():
+        value = _findings(parent)[name]
+        text = meaning(entry)
         if isinstance(value, Estimate):
-            value = value.noting(*_remarks(entry, texts[name]))
-        modes[name] = list(_modes(parent, entry, texts[name], value))
+            value = as_measured(parent, value, _findings).noting(*_remarks(entry, text))
+        modes[name] = list(_modes(parent, entry, text, value))
     return modes
 
 
-def _findings(
-    parent: Particle, entries: Mapping[str, pdg.PdgEntry], texts: dict[str, str]
-) -> dict[str, Found]:
-    """Return each entry's best estimate, or the reason why it has none."""
+def _exclusive(parent: Particle) -> dict[str, pdg.PdgEntry]:
+    return {name: x for name, x in pdg.entries(parent).items() if x.data_type.startswith("BFX")}
+
+
+@cache
+def _findings(parent: Particle) -> dict[str, Found]:
+    """Return each entry's best estimate from the parent's own listing, or the reason why it has none."""
+    entries = _exclusive(parent)
+    texts = {name: meaning(entry) for name, entry in entries.items()}
     valued = {}
     missing = {}
     unvalued = {}
@@ -194,7 +197,7 @@ def _with_isospin(parent: Particle, entry: pdg.PdgEntry, text: str, states: int,
     """
     if "assume_isospin" in entry.quirks:
         return found.assuming_isospin(pdg.BY_ISOSPIN)
-    is_whole = _WHOLE_WIDTH.fullmatch(entry.text) or getattr(entry.found, "value", 0) >= WHOLE
+    is_whole = _WHOLE_WIDTH.fullmatch(entry.text) or getattr(entry.found, "value", 0) >= pdg.WHOLE
     if is_whole or not lacks_charges(text):
         return found
     if states > 1:

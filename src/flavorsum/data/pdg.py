@@ -3,6 +3,7 @@
 The package has no look-up by final state, so all entries of a particle are read in one query.
 """
 
+import math
 import re
 import tomllib
 from collections import defaultdict
@@ -13,7 +14,9 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 from flavorsum.hadrons.database import estimated_range, info, query
-from flavorsum.hadrons.particles import Particle
+from flavorsum.hadrons.final_states import MIXED_KAONS, body
+from flavorsum.hadrons.particles import Particle, particles
+from flavorsum.hadrons.resonances import resonant_particles
 from flavorsum.model.causes import Cause
 from flavorsum.model.measurement import Limit, Measurement, Missing
 
@@ -25,7 +28,19 @@ _ENTRIES = """
     WHERE i.pdgid >= ? AND i.pdgid < ? ORDER BY i.sort, d.sort
 """
 _LINKS = "SELECT target, source FROM pdgid_map WHERE target >= ? AND target < ?"
+# The measurements in each average that no fit has replaced, with any footnote that speaks of rescaling.
+_AVERAGED = """
+    SELECT i.pdgid, d.scale_factor, m.id, f.text
+    FROM pdgid i JOIN pdgdata d ON d.pdgid_id = i.id AND d.value_type = 'AC'
+    JOIN pdgmeasurement m ON m.pdgid_id = i.id
+    JOIN pdgmeasurement_values v ON v.pdgmeasurement_id = m.id AND v.used_in_average
+    LEFT JOIN pdgmeasurement_footnote j ON j.pdgmeasurement_id = m.id
+    LEFT JOIN pdgfootnote f ON f.id = j.pdgfootnote_id AND instr(f.text, 'our best')
+    WHERE i.pdgid >= ? AND i.pdgid < ? AND i.data_type = 'BR'
+    AND NOT EXISTS (SELECT 1 FROM pdgdata other WHERE other.pdgid_id = i.id AND other.id != d.id)
+"""
 _FIT = "FC"
+WHOLE = 0.99  # from this fraction on a mode is all of the width
 _TABLES_OF_ENTRIES = (
     "first_of_several", "assume_isospin", "tagged", "descriptions", "also_averaged", "meanings", "remarks",
     "of_resonances",
@@ -150,13 +165,81 @@ def estimate_in(entry: PdgEntry) -> Measurement | Missing:
     return Measurement(middle, high - middle, middle - low, source(entry.identifier))
 
 
+@cache
 def modes_in_ratios(particle: Particle) -> dict[str, list[str]]:
     """Return, for each branching ratio, the decay modes that it involves."""
     links = defaultdict(list)
     for bounds in _ranges(particle):
         for ratio, mode in query(_LINKS, *bounds):
             links[ratio].append(mode)
-    return links
+    return dict(links)
+
+
+class Average(NamedTuple):
+    """An entry that averages measurements, with the factor on its error and the `footnotes` of each."""
+
+    identifier: str
+    scale: float
+    footnotes: list[list[str]]
+
+
+@cache
+def rescaled_averages(particle: Particle) -> dict[str, Average]:
+    """Return the averages of which the PDG has rescaled every measurement, by their identifier.
+
+    One that gives a mode its value is there under the identifier of the mode too.
+    """
+    scales = {}
+    footnotes = defaultdict[str, dict[int, list[str]]](dict)
+    for bounds in _ranges(particle):
+        for name, scale, measurement, text in query(_AVERAGED, *bounds):
+            scales[name] = scale or 1.0
+            footnotes[name].setdefault(measurement, []).extend([text] if text else [])
+    listed = entries(particle)
+    averages = {}
+    for name, texts in footnotes.items():
+        if all(texts.values()):
+            averages[name] = Average(name, scales[name], list(texts.values()))
+            for mode in modes_in_ratios(particle).get(name, ()):
+                if mode in listed and _is_same_number(listed[mode].found, listed[name].found):
+                    averages[mode] = averages[name]
+    return averages
+
+
+def _is_same_number(first: Measurement | Missing, second: Measurement | Missing) -> bool:
+    if isinstance(first, Missing) or isinstance(second, Missing):
+        return False
+    return math.isclose(first.value, second.value) and math.isclose(first.error, second.error)
+
+
+@cache
+def _modes_by_description() -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for identifier, description in query("SELECT pdgid, description FROM pdgid WHERE data_type GLOB 'BF*'"):
+        found[description].append(identifier)
+    return found
+
+
+def modes_called(description: str) -> list[tuple[Particle, PdgEntry]]:
+    """Return the modes of any parent that have exactly this text, each with a particle that it is for."""
+    parents = {name: parents_of(name) for name in _modes_by_description().get(description, ())}
+    return [(found[0], entries(found[0])[name]) for name, found in parents.items() if found]
+
+
+def parents_of(identifier: str) -> list[Particle]:
+    """Return the particles that we know whose listing has an entry. They may be several charges."""
+    return _particles_of_listing(identifier[:4])
+
+
+@cache
+def _particles_of_listing(listing: str) -> list[Particle]:
+    rows = query("SELECT mcid, name FROM pdgparticle WHERE pdgid = ?", listing)
+    numbers = {row.mcid for row in rows}
+    names = {row.name for row in rows}
+    known = [x for x in (*particles().values(), *map(body, MIXED_KAONS)) if not x.is_antiparticle]
+    catalogued = [x for x in known if x.id in numbers or quirks()["names"].get(x.name) in names - {None}]
+    resonances = () if catalogued or listing.startswith("S") else resonant_particles().values()
+    return catalogued or [x for x in resonances if x.listing == listing and not x.is_antiparticle]
 
 
 def _entry(rows: list[Any]) -> PdgEntry:

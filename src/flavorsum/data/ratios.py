@@ -17,7 +17,7 @@ _RATIO = re.compile(r"G\((.*)\)/G\((.*)\)")
 
 
 class Unvalued(NamedTuple):
-    """A whole decay for which the PDG has no measured number. Only one that `is_seen` may serve as a normalisation."""
+    """A whole decay without a measured number. Only one that `is_seen` may serve as a normalisation."""
 
     label: str
     is_seen: bool

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
@@ -78,7 +78,23 @@ class Applied:
         return Applied(self.function, arguments)
 
 
-Factor = Measurement | Relative | Applied
+@dataclass(frozen=True)
+class Rescaled:
+    """A measured number, the first of its `arguments`, times `powers` of the others."""
+
+    arguments: tuple[Estimate, ...]
+    powers: tuple[int, ...]
+
+    def function(self, measured: Any, *factors: Any) -> Any:
+        return measured * math.prod(x**power for x, power in zip(factors, self.powers, strict=True))
+
+    def with_arguments(self, *arguments: Estimate) -> Rescaled:
+        """Return it with new factors. One that has lost its value stays, as only a reference may be free."""
+        pairs = zip(self.arguments, arguments, strict=True)
+        return Rescaled(tuple(old if new.free_inputs else new for old, new in pairs), self.powers)
+
+
+Factor = Measurement | Relative | Rescaled | Applied
 Replacement = Callable[[Factor], "Estimate | None"]
 """It returns what stands in the place of a factor, or None if the factor stays."""
 
@@ -125,6 +141,11 @@ class Estimate:
     def against(self, reference: Estimate, is_difference: bool = False) -> Estimate:
         """Return the quantity of which this is the ratio to the reference, or the difference from it."""
         return replace(self, products=(Product(1.0, ((Relative(self, reference, is_difference), 1),)),))
+
+    def rescaled(self, factors: Sequence[tuple[Estimate, int]]) -> Estimate:
+        """Return its product with powers of other estimates, as one factor."""
+        product = Rescaled((self, *(x for x, _ in factors)), tuple(power for _, power in factors))
+        return replace(self, products=(Product(1.0, ((product, 1),)),))
 
     def _factors(self) -> Iterator[Factor]:
         for product in self.products:
