@@ -71,6 +71,12 @@ def test_a_measured_ratio_to_it_stays(top, bottom, ratio):
     assert (fraction(top).n, fraction(top).s) == pytest.approx(ratio, rel=0.01)
 
 
+def test_a_computed_normalisation_gives_way_to_the_measured_one():
+    """Bs → K μ ν is listed as 4.89 × 10⁻³ of a Ds μ ν from theory. That is measured as 2.31%."""
+    found = [fraction(f"Bs0 -> {x} mu+ nu_mu").n for x in ("K-", "Ds-")]
+    assert found == pytest.approx([4.89e-3 * 0.0231, 0.0231], rel=2e-3)
+
+
 def test_su3_is_named_only_where_it_has_little_weight():
     """It has 46% and 7% of the mass and width of f_0(1710), and 11% of M152R7. B179.3 is a free unit."""
     assert used_with_a_note(r"SU\(3\)|statistical model") == {"M068M", "M068W", "M152R7", "B179.3"}
