@@ -65,7 +65,10 @@ class ChannelEntries:
             return self._users_seen(parent)
         listed = modes.listed_as_seen(parent)
         with_kaon = {states: x for states, x in listed.items() if set(MIXED_KAONS) & set(min(states))}
-        return {states: self._values.current(x) for states, x in with_kaon.items()} | self._users_seen(parent)
+        return self._current(parent, with_kaon) | self._users_seen(parent)
+
+    def _current(self, parent: Particle, listed: modes.Known) -> modes.Known:
+        return {states: self._values.current(x, parent.name, states) for states, x in listed.items()}
 
     def _users_fractions(self, parent: Particle) -> modes.Known:
         own = self._users_seen(parent)
@@ -114,7 +117,11 @@ class ChannelEntries:
         """Return the entries of some channels, with the user's in place of the PDG's."""
         decays = {i: self._decays[i] for i in indices if i in self._decays}
         users = look_up(decays, own)
-        theirs = look_up(decays, listed).mapped(self._values.current)
+        ours = {decay.state for decay in decays.values()}
+        theirs = look_up(
+            decays,
+            lambda parent: self._current(parent, {x: y for x, y in listed(parent).items() if x & ours}),
+        )
         given = _given(users) | dict(rows)
         found = users.found | _kept(users, theirs) | given
         for index in indices:

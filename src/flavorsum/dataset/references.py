@@ -48,7 +48,8 @@ def _candidates(dataset: Dataset, known: list[Estimate]) -> dict[Quantity, Found
     for parent, (kind, table) in product(parents, tables):
         for states, found in table(parent).items():
             if len(states) == 1:
-                candidates.setdefault(Quantity(kind, (parent.name,), min(states)), values.current(found))
+                quantity = Quantity(kind, (parent.name,), min(states))
+                candidates.setdefault(quantity, values.current(found, parent.name, states))
     return candidates
 
 

@@ -1,13 +1,15 @@
 """A user's row takes the place of one datum of the PDG, so that whatever was measured against it follows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from flavorsum.model.causes import Cause
 from flavorsum.model.inputs import Inputs, Uncertain, central, error, rounded
 from flavorsum.model.measurement import Estimate, Factor, Found, Measurement, Missing, Product
+from flavorsum.model.quantity import FinalState
 
 # in units of the error
 SAME_VALUE = 0.02
@@ -73,26 +75,51 @@ def repeats(row: Estimate, listed: Estimate) -> bool:
     return has_same_value and math.isclose(error(own), error(theirs), rel_tol=SAME_ERROR)
 
 
+class Subject(NamedTuple):
+    """The parent of a quantity as the PDG lists it, and its final states."""
+
+    parent: str
+    states: Collection[FinalState]
+
+    def has_lepton(self, lepton: str) -> bool:
+        return any(name in (f"{lepton}+", f"{lepton}-") for state in self.states for name in state)
+
+
+class Scope(NamedTuple):
+    """The quantities that a row moves: all, or those of one `parent`, or those `without` one kind of lepton.
+
+    One entry may serve several charges of a parent, or electrons and muons. A row is for one of them alone.
+    """
+
+    parent: str = ""
+    without: str = ""
+
+    def admits(self, subject: Subject) -> bool:
+        return self.parent in ("", subject.parent) and not (self.without and subject.has_lepton(self.without))
+
+
+EVERYWHERE = Scope()
+
+
 class Replacements:
     """The PDG's data that rows have replaced. A row's value is asked for late, as it may rest on others."""
 
     def __init__(self, averages: bool) -> None:
         self.averages = averages
-        self._by_factor: dict[Factor, Callable[[], Estimate]] = {}
+        self._by_scope: dict[Scope, dict[Factor, Callable[[], Estimate]]] = {}
 
-    def add(self, listed: Found | None, row: Callable[[], Found], is_absolute: bool = True) -> None:
+    def add(self, listed: Estimate, row: Callable[[], Found], scope: Scope, is_absolute: bool) -> None:
         """Let a row replace the datum that gave a listed quantity.
 
         An absolute value of what the PDG has only as a ratio replaces nothing. It fixes the normalisation.
         """
-        if not isinstance(listed, Estimate):
-            return
-        unknown = [x for x in listed.free_inputs if x not in self._by_factor]
+        by_factor = self._by_scope.setdefault(scope, {})
+        unknown = [x for x in listed.free_inputs if x not in by_factor]
         if unknown and is_absolute and len(listed.products) == 1:
-            self._by_factor[unknown[0]] = partial(self._normalisation, unknown[0], listed, row)
+            by_factor[unknown[0]] = partial(self._normalisation, unknown[0], listed, row)
             return
         for factor in leading_factors(listed):
-            self._by_factor.setdefault(factor, partial(self._datum, factor, listed, row))
+            by_factor.setdefault(factor, partial(self._datum, factor, listed, row))
 
     def _datum(self, factor: Factor, listed: Estimate, row: Callable[[], Found]) -> Estimate:
         found = row()
@@ -108,35 +135,41 @@ class Replacements:
         ratio = listed.substituted(_without_allowance).substituted(lambda x: unit if x == free else None)
         return found.over(ratio).scaled(free.value)
 
-    def current(self, found: Found, keeping: tuple[Factor, ...] = ()) -> Found:
+    def current(self, found: Found, subject: Subject, keeping: tuple[Factor, ...] = ()) -> Found:
         """Return a value of the PDG after the rows have moved it."""
-        if not isinstance(found, Estimate) or found.factors.isdisjoint(self._by_factor):
+        # The narrower scope wins. Of rows for both leptons it is the muon's, whatever their order.
+        scopes = sorted(self._by_scope, key=lambda x: (x.parent, bool(x.without), x.without == "e"))
+        by_factor = {
+            x: new for one in scopes if one.admits(subject) for x, new in self._by_scope[one].items()
+        }
+        if not isinstance(found, Estimate) or not by_factor or found.factors.isdisjoint(by_factor):
             return found
 
         def replacement(factor: Factor) -> Estimate | None:
-            is_replaced = factor in self._by_factor and factor not in keeping
-            return self._by_factor[factor]() if is_replaced else None
+            return by_factor[factor]() if factor in by_factor and factor not in keeping else None
 
         moved = found.substituted(replacement)
         rows = sorted(x.source for x in moved.inputs - found.inputs if not x.is_free)
         return moved.noting(f"moved by {', '.join(rows)}" if rows else "")
 
-    def combined(self, row: Found, listed: Found | None) -> Found:
+    def combined(self, row: Found, listed: Found | None, subject: Subject) -> Found:
         """Return the value that counts for a row: its own, or its average with the PDG's."""
         if not isinstance(listed, Estimate):
             return row
         if not isinstance(row, Estimate):  # a limit adds next to nothing to a measurement
             is_kept = self.averages and not listed.free_inputs
-            return self._moved(listed) if is_kept else row
+            return self._moved(listed, subject) if is_kept else row
         if listed.free_inputs != row.free_inputs:
             return row
         if repeats(row, listed):
             noted = row.noting(*listed.remarks) if listed.assumes_isospin else row
             return replace(noted, assumes_isospin=listed.assumes_isospin)
-        return weighted_mean(row, self._moved(listed)).noting("their average") if self.averages else row
+        return (
+            weighted_mean(row, self._moved(listed, subject)).noting("their average") if self.averages else row
+        )
 
-    def _moved(self, listed: Estimate) -> Estimate:
+    def _moved(self, listed: Estimate, subject: Subject) -> Estimate:
         """Return a value of the PDG after all rows but its own have moved it."""
-        moved = self.current(listed, keeping=tuple(leading_factors(listed)))
+        moved = self.current(listed, subject, keeping=tuple(leading_factors(listed)))
         assert isinstance(moved, Estimate)
         return moved

@@ -4,7 +4,7 @@ A row replaces the datum that gave its quantity. One that is a formula defines o
 terms of the others.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -14,15 +14,36 @@ from flavorsum.dataset.formula_rows import FormulaEvaluator, sides_of_ratio, sol
 from flavorsum.dataset.listings import Listing, PdgListing
 from flavorsum.dataset.matching import not_listed
 from flavorsum.dataset.modes import Known, as_seen, fractions_for, listed_as_seen, listed_fractions
-from flavorsum.dataset.replacements import Replacements, leading_factors, value_of, weighted_mean
+from flavorsum.dataset.replacements import (
+    EVERYWHERE,
+    Replacements,
+    Scope,
+    Subject,
+    leading_factors,
+    repeats,
+    value_of,
+    weighted_mean,
+)
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, body, with_kaons
+from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, as_listed, body, with_kaons
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, conjugated, is_catalogued
 from flavorsum.model.causes import Cause
 from flavorsum.model.inputs import Inputs, central, error, rounded
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode
-from flavorsum.model.quantity import A_CP, ALPHA, BETA, GAMMA, PHI, TAU, B, Formula, Kind, Quantity
+from flavorsum.model.quantity import (
+    A_CP,
+    ALPHA,
+    BETA,
+    GAMMA,
+    PHI,
+    TAU,
+    B,
+    FinalState,
+    Formula,
+    Kind,
+    Quantity,
+)
 from flavorsum.model.user_data import FormulaRow, Measured, UserData
 
 WRONG_UNIT = 10  # a lifetime that is this many times off the PDG's
@@ -45,6 +66,19 @@ def _are_kin(first: Quantity, second: Quantity) -> bool:
         and len(first.final) == len(second.final)
         and with_kaons(first.final) == with_kaons(second.final)
     )
+
+
+def _subject(*terms: Quantity) -> Subject:
+    parent = terms[0].initial[0]
+    return Subject(
+        as_listed(parent, ())[0].name if is_catalogued(terms[0]) else parent, [x.final for x in terms]
+    )
+
+
+def _is_retyped(row: Found, listed: Found | None) -> bool:
+    """Return whether a row is the PDG's own number, and so stands for all that its entry does."""
+    is_plain = isinstance(row, Estimate) and isinstance(row.datum, Measurement) and len(row.inputs) == 1
+    return is_plain and isinstance(row, Estimate) and isinstance(listed, Estimate) and repeats(row, listed)
 
 
 class Values:
@@ -88,9 +122,9 @@ class Values:
         """The same values without the user's rows."""
         return Values(self.subjects, UserData(), self._parameters)
 
-    def current(self, found: Found) -> Found:
-        """Return a value of the PDG after the user's rows have moved it."""
-        return self._replacements.current(found)
+    def current(self, found: Found, parent: str, states: Collection[FinalState]) -> Found:
+        """Return the PDG's value for some decays of a parent, after the user's rows have moved it."""
+        return self._replacements.current(found, Subject(parent, states))
 
     def listed_value(self, quantity: Quantity) -> Found | None:
         """Return the PDG's value of a quantity, which may be its share of a total."""
@@ -137,25 +171,67 @@ class Values:
 
         # The value for a K0 is made of those for K_S and K_L, and so has no datum that a row could replace.
         for quantity in sorted((x for x in self.rows if not _is_of_kaon(x)), key=depth):
-            self._replacements.add(self.listed_value(quantity), partial(self._single, quantity))
+            self._replace_single(quantity, self.rows[quantity], partial(self._single, quantity))
         for kind, measured in self.user.measured.items():
             for mode in measured.modes:
-                self._replacements.add(self.listed_mode(kind, mode), partial(self._mode_value, kind, mode))
-        for terms in self.sum_rows:
-            self._replacements.add(self.listed_sum(terms), partial(self._sum_value, terms))
+                value = partial(self._mode_value, kind, mode)
+                self._replace(
+                    kind, Subject(mode.parent, mode.states), self.listed_mode(kind, mode), mode.found, value
+                )
+        for terms, total in self.sum_rows.items():
+            self._replace(B, _subject(*terms), self.listed_sum(terms), total, partial(self._sum_value, terms))
         self._forget()
+
+    def _replace_single(self, quantity: Quantity, row: Found, value: Callable[[], Found]) -> None:
+        """Let a row replace the datum of one quantity. That of a share is a total, which must stay."""
+        listed = self.listed_value(quantity)
+        if isinstance(self._pdg.look_up(quantity), Estimate) or _is_retyped(row, listed):
+            self._replace(quantity.kind, _subject(quantity), listed, row, value)
+
+    def _replace(
+        self, kind: Kind, subject: Subject, listed: Found | None, row: Found, value: Callable[[], Found]
+    ) -> None:
+        """Let the `value` that counts for a row replace a datum, but not for others that share its entry."""
+        if not isinstance(listed, Estimate):
+            return
+        scope = EVERYWHERE
+        if not _is_retyped(row, listed):
+            other_lepton = "mu" if subject.has_lepton("e") else "e"
+            scope = Scope(
+                subject.parent if self._serves_other_charges(kind, subject.parent, listed) else "",
+                other_lepton if FOR_BOTH_LEPTONS in listed.remarks else "",
+            )
+        self._replacements.add(listed, value, scope, not (isinstance(row, Estimate) and row.free_inputs))
+
+    def _serves_other_charges(self, kind: Kind, parent: str, listed: Estimate) -> bool:
+        """Return whether a datum, or its free normalisation, is also that of another charge of the parent."""
+        data = {*leading_factors(listed), *listed.free_inputs}
+        entries = (source.split()[-1] for source in listed.sources if pdg.is_source(source))
+        for other in {x for entry in entries for x in pdg.parents_of(entry) if x.name != parent}:
+            theirs = (
+                listed_as_seen(other).values()
+                if kind is B
+                else [self._pdg.look_up(Quantity(kind, (other.name,)))]
+            )
+            if any(isinstance(x, Estimate) and not data.isdisjoint(x.factors) for x in theirs):
+                return True
+        return False
 
     def _single(self, quantity: Quantity) -> Found:
         if quantity not in self._singles:
             listed = self.listed_value(quantity)
-            self._singles[quantity] = self._replacements.combined(self.rows[quantity], listed)
+            self._singles[quantity] = self._replacements.combined(
+                self.rows[quantity], listed, _subject(quantity)
+            )
         return self._singles[quantity]
 
     def _mode_value(self, kind: Kind, mode: Mode) -> Found:
-        return self._replacements.combined(mode.found, self.listed_mode(kind, mode))
+        return self._replacements.combined(
+            mode.found, self.listed_mode(kind, mode), Subject(mode.parent, mode.states)
+        )
 
     def _sum_value(self, terms: tuple[Quantity, ...]) -> Found:
-        return self._replacements.combined(self.sum_rows[terms], self.listed_sum(terms))
+        return self._replacements.combined(self.sum_rows[terms], self.listed_sum(terms), _subject(*terms))
 
     def _modes(self, kind: Kind, parent: str | None = None) -> list[Mode]:
         chosen = (x for x in self.user.of(kind).modes if parent in (None, x.parent))
@@ -202,7 +278,7 @@ class Values:
         leptons = {name[:-1] for x in among for name in x.final}
         has_both_leptons = {"e", "mu"} <= leptons
         if listed := PdgListing(has_both_leptons).look_up(quantity):
-            return self.current(listed)
+            return self._replacements.current(listed, _subject(quantity))
         if found := own or self._from_angle(quantity):
             return found
         if not is_catalogued(quantity):
@@ -361,7 +437,7 @@ class Values:
         if isinstance(found, Missing):
             return f"solved for {target}, {found.reason}"
         self.definitions[target] = row
-        self._replacements.add(self.listed_value(target), partial(self.of, target), not found.free_inputs)
+        self._replace_single(target, found, partial(self.of, target))
         self._forget()
         return ""
 
