@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -68,6 +69,7 @@ def words(text: str) -> list[str]:
     return re.sub(r"(?<!\S)([2-9]) ?(\S+)", lambda m: " ".join([m[2]] * int(m[1])), text).split()
 
 
+@cache
 def _names(word: str) -> list[str]:
     if word in _KAONS:
         return [_KAONS[word]]

@@ -19,6 +19,8 @@ def best_of(candidates: Sequence[Found], relative: bool = True) -> Found:
 
     One that assumes isospin is a late choice, and a ratio to a free normalisation is the last.
     """
+    if len(candidates) == 1:
+        return candidates[0]
     inputs = Inputs()
     values = {x: inputs.estimate(x) for x in candidates if isinstance(x, Estimate)}
     if not values:
