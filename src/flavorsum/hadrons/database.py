@@ -1,7 +1,6 @@
 """The tables of the `pdg` package (data CC BY 4.0). They are read from its SQLite file when first needed."""
 
 import re
-import sqlite3
 from collections import namedtuple
 from contextlib import closing
 from functools import cache
@@ -30,6 +29,8 @@ def _row_type(columns: tuple[str, ...]) -> Any:
 
 def query(sql: str, *values: object) -> list[Any]:
     """Return the rows of a query, as tuples whose fields are named after the columns."""
+    import sqlite3
+
     # A connection of its own is safe in any thread, and after a fork.
     with closing(sqlite3.connect(f"{_file().as_uri()}?mode=ro&immutable=1", uri=True)) as connection:
         cursor = connection.execute(sql, values)
