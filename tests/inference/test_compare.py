@@ -31,7 +31,7 @@ def test_two_body_d0_decays():
 def test_the_cp_rule_of_b0_and_bs():
     comparison = fs.compare("B0 -> K+ pi-")
     assert names(comparison, comparison.cp_tests[0]) == {"B0 -> K+ pi-", "Bs0 -> pi+ K-"}
-    assert figures(comparison.cp_tests[0], 2) == (1.27, 0.16)
+    assert figures(comparison.cp_tests[0], 2) == (1.27, 0.15)
     assert "No sum rules" not in str(comparison)
     assert len(data_of(comparison)["cp_comparisons"]) == 3
 

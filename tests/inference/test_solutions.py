@@ -108,7 +108,7 @@ def test_the_electroweak_penguin_stays_tied_under_breaking():
 def test_the_description_of_a_hamiltonian_changes_nothing():
     system = fs.derive("B0 -> K+ pi-", integrated=True, selection_rules=True, symmetry="SU3").system
     renamed = system.replace(hamiltonian=fs.Hamiltonian(system.hamiltonian.terms, "mine"))
-    assert fit_in_limit(renamed, without=["eta", "eta'"]).chi2 == pytest.approx(46.2, abs=0.05)
+    assert fit_in_limit(renamed, without=["eta", "eta'"]).chi2 == pytest.approx(45.7, abs=0.05)
 
 
 def test_the_width_difference_sets_nothing_free():

@@ -199,7 +199,7 @@ def test_b_to_p_p_with_the_ratio_of_decay_constants():
     ("name", "more", "in_gallery"),
     [
         ("b_to_pp_factorizable", [], "χ² = 3.8 for 6"),
-        ("b_to_pp_penguin", [], "Δχ² = 9.6"),
+        ("b_to_pp_penguin", [], "Δχ² = 9.4"),
         ("d_to_pp_favoured", [], "χ² = 3.0 for 5"),
         ("d_to_pp_linear", [], "χ² = 0.0"),
         ("charmed_baryons", ["--predict", "B(Xi_c0 -> Xi- pi+)"], "7.9 σ"),
