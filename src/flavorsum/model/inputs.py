@@ -1,7 +1,8 @@
 """Measurements as numbers with correlated errors, on top of the `uncertainties` package."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,21 @@ class Inputs:
         root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
         rows = (dict(zip(sources, row, strict=True)) for row in root.tolist())
         return Inputs(dict(zip(sources, rows, strict=True)))
+
+    def merged(self, groups: Iterable[Mapping[str, float]]) -> "Inputs":
+        """Return the inputs with all the error of each group in its first source.
+
+        A group has the slopes of one number, which is then linear in their pulls though it is a product.
+        """
+        mixing = dict(self._mixing)
+        for slopes in groups:
+            first, *others = slopes
+            shares = defaultdict[str, float](float)
+            for source, slope in slopes.items():
+                for name, share in self._mixing.get(source, {source: 1.0}).items():
+                    shares[name] += share * slope / slopes[first]
+            mixing |= {first: shares} | {source: {} for source in others}
+        return Inputs(mixing, self._pulls)
 
     def moved(self, pulls: Pulls) -> "Inputs":
         return Inputs(self._mixing, pulls)

@@ -147,17 +147,18 @@ class Estimate:
         product = Rescaled((self, *(x for x, _ in factors)), tuple(power for _, power in factors))
         return replace(self, products=(Product(1.0, ((product, 1),)),))
 
-    def _factors(self) -> Iterator[Factor]:
+    def factors_in_order(self) -> Iterator[Factor]:
+        """Yield all its factors at any depth, beginning with the datum that gave it."""
         for product in self.products:
             for factor, _ in product.powers:
                 yield factor
                 for argument in () if isinstance(factor, Measurement) else factor.arguments:
-                    yield from argument.factors
+                    yield from argument.factors_in_order()
 
     @cached_property
     def factors(self) -> frozenset[Factor]:
         """Return all the factors that the estimate is built from, at any depth."""
-        return frozenset(self._factors())
+        return frozenset(self.factors_in_order())
 
     @cached_property
     def inputs(self) -> frozenset[Measurement]:

@@ -177,6 +177,15 @@ class LinearData:
         builder.add_parameters({**self.rates.parameters, **self.rates.kinematics.nuisances(channels)})
         return builder.finished()
 
+    @cached_property
+    def inputs(self) -> Inputs:
+        """Return the inputs such that each term of χ² has a normal error, as in the fit of amplitudes."""
+        groups = []
+        for datum in self.as_measured.terms:
+            sources = (x.source for x in datum.estimate.factors_in_order() if isinstance(x, Measurement))
+            groups.append({source: datum.slopes[source] for source in sources if source in datum.slopes})
+        return self.dataset.inputs.merged(x for x in groups if len(x) > 1)
+
 
 def _has_measured_input(estimate: Estimate, value: Uncertain) -> bool:
     return bool(error(value)) and estimate.datum not in estimate.free_inputs

@@ -101,10 +101,11 @@ class Fitting:
         """Return what has become of each of the user's rows."""
         return account_of_rows(self.dataset, self.data.as_measured.sources, self.data.unused)
 
-    def best_fit(self, epsilon: float) -> BestFit:
+    def best_fit(self, epsilon: float, start: Linearised | None = None) -> BestFit:
+        """Return the best fit with some breaking. It is found sooner from the `start` of one like it."""
         if epsilon not in self._fits:
             self._progress("fitting the breaking", min(len(self._fits), BISECTIONS + 3), BISECTIONS + 3)
-            self._fits[epsilon] = self._linear.best_fit(epsilon)
+            self._fits[epsilon] = (start or self._linear).best_fit(epsilon)
         return self._fits[epsilon]
 
     def chi2(self, epsilon: float) -> float | None:
@@ -117,7 +118,7 @@ class Fitting:
         pulls = None if self.chi2(epsilon) is None else self.best_fit(epsilon).pulls
         if pulls is None or not datum.error:
             return None
-        moved = self.dataset.inputs.moved(pulls)
+        moved = self.data.inputs.moved(pulls)
         own = datum.slopes
         if datum.role is Role.BOUND:  # what it shares with a measurement counts in that one's pull
             others = {source for term in self.data.as_measured.terms for source in term.slopes}
@@ -159,9 +160,11 @@ class Fitting:
         while self.best_fit(high).chi2 > allowed and low < LARGEST_BREAKING:
             low = high
             high = 2 * high
+        last = self.best_fit(high)
         while high - low > PRECISION * high and high > SMALLEST_BREAKING and low < LARGEST_BREAKING:
             middle = (low + high) / 2 if low else high / 4
-            if self.best_fit(middle).chi2 > allowed:
+            last = self.best_fit(middle, last.linear)
+            if last.chi2 > allowed:
                 low = middle
             else:
                 high = middle

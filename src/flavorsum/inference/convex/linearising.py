@@ -14,9 +14,10 @@ from flavorsum.inference.convex.solvers import NotConverged
 from flavorsum.model.inputs import Pulls, Uncertain, central, response
 
 ROUNDING = 1e-9
-ACCURACY = 0.002  # of χ, or of one standard deviation if χ is less
+ACCURACY = 0.005  # of χ, or of one standard deviation if χ is less
 FULL_STEPS = 3  # later ones go half the way, or two points could alternate
 MOST_STEPS = 30
+NEAR_WALL = 0.5  # an A_ΔΓ that is smaller needs no bound at ±1, which would slow the solver
 
 
 class Linearised:
@@ -30,7 +31,7 @@ class Linearised:
         self._data = data
         self._amplitudes = amplitudes
         self.pulls = pulls
-        self.inputs = data.dataset.inputs.moved(pulls)
+        self.inputs = data.inputs.moved(pulls)
         conditions = data.conditions(self.inputs)
         rates = [x.value for x in conditions if x.is_rate and x.size and not x.normalisation]
         self.shared = _common_slopes(rates)
@@ -39,7 +40,7 @@ class Linearised:
         numbers = (*(x.value for x in conditions), *conversions)
         self.sources = sorted({name for x in numbers for name in response(x)}.union(pulls))
         slopes = np.array([self._own_slopes(x.value) for x in conditions])
-        width_asymmetries = data.rates.kinematics.unknown_width_sources
+        near_walls = self._width_asymmetries(pulls, beyond=NEAR_WALL)
         self.conditions = Conditions(
             np.array([x.form for x in conditions]),
             np.array([central(x.value) for x in conditions]) - slopes @ self.vector(pulls),
@@ -50,7 +51,7 @@ class Linearised:
             is_complex=data.differences is not None,
             ceilings=amplitudes.ceilings,
             is_bound=np.array([x.is_bound for x in conditions]),
-            within_one=[i for i, name in enumerate(self.sources) if name in width_asymmetries],
+            within_one=[i for i, name in enumerate(self.sources) if name in near_walls],
         )
 
     def vector(self, by_source: Pulls) -> Array:
@@ -66,16 +67,20 @@ class Linearised:
                 return BestFit(chi2, linear, None)
             pulls = dict(zip(linear.sources, found.tolist(), strict=False))
             accuracy = ACCURACY * max(math.sqrt(chi2), 1.0)
-            if np.linalg.norm(found - linear.vector(linear.pulls)) < accuracy:
-                return BestFit(chi2, linear, pulls)
             following = Linearised(self._data, self._amplitudes, pulls)
-            if following._departure_from(linear) < accuracy:
+            is_physical = not self._width_asymmetries(pulls, beyond=1 + ACCURACY)
+            if is_physical and following._departure_from(linear) < accuracy:
                 return BestFit(chi2, linear, pulls)
             if step >= FULL_STEPS:
                 halfway = {name: (x + linear.pulls.get(name, 0.0)) / 2 for name, x in pulls.items()}
                 following = Linearised(self._data, self._amplitudes, halfway)
             linear = following
         raise NotConverged
+
+    def _width_asymmetries(self, pulls: Pulls, beyond: float) -> set[str]:
+        """Return the sources of the unknown A_ΔΓ whose size is beyond some value."""
+        unknown = self._data.rates.kinematics.unknown_width_sources
+        return {name for name in unknown if abs(pulls.get(name, 0.0)) > beyond}
 
     def _departure_from(self, earlier: "Linearised") -> float:
         """Return by about how many standard deviations an earlier linearisation errs at these pulls."""
