@@ -1,9 +1,10 @@
 """Leave out each measurement of every two-body system in turn, and see whether its prediction holds.
 
-    python benchmarks/coverage.py [--half 0|1] [--variant NAME] [--write]
+    python benchmarks/coverage.py [--trials FILE] [--write]
 
 Minima, scales and ε come from the other data alone. The distance of a measurement is the root of the rise
-of χ² when it is put back. With --write, the result goes into the package and its figure into the manual.
+of χ² when it is put back. A measurement that is far less precise than its prediction tests nothing, and
+is not counted. With --write, the result goes into the package and its figure into the manual.
 """
 
 import argparse
@@ -12,48 +13,50 @@ import math
 import os
 import statistics
 import sys
-import zlib
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import cache
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from variants import VARIANTS
 
 import flavorsum as fs
-from flavorsum.api.fit_setting import setting_for
+from flavorsum.api.fit_setting import natural_solver, setting_for
 from flavorsum.api.forecasting import Forecaster, has_amplitude_fit
 from flavorsum.api.inputs import DataArguments
 from flavorsum.dataset.datum import Datum, Role
-from flavorsum.inference.amplitudes.coverage import ALL, family_of
+from flavorsum.inference.amplitudes.coverage import case_of
 from flavorsum.inference.amplitudes.outcomes import Fitted
+from flavorsum.inference.amplitudes.random_fit import RandomFit
 from flavorsum.inference.amplitudes.results import Questions
 from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.descent import descended
-from flavorsum.inference.search.minima import Minima, Search
+from flavorsum.inference.search.minima import Minima
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.probe import Probe
 from flavorsum.inference.search.structure import Structure
+from flavorsum.inference.second_term import SecondTerm
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.progress import silent
-from flavorsum.model.quantity import PHI, B
+from flavorsum.model.quantity import A_CP, PHI, B
 
 ROOT = Path(__file__).parent.parent
 TABLE = ROOT / "src" / "flavorsum" / "inference" / "amplitudes" / "coverage.toml"
 FIGURE = ROOT / "docs" / "pictures" / "coverage.png"
-LIMIT = "symmetry limit"
-WORST = 5.0  # standard deviations; one wild miss must not decide between two methods
+TELLING = 2  # a measurement counts if its error is at most so many times that of its prediction
 
 
 class Trial(NamedTuple):
     """One measurement, and its prediction from the others with the ends of its 68% interval."""
 
     system: str
-    family: str
     name: str
+    family: str
+    symmetry: str
+    phases: int
     kind: str
     measured: float
     error: float
@@ -63,12 +66,8 @@ class Trial(NamedTuple):
     distance: float
 
     @property
-    def score(self) -> float:
-        """Minus the logarithm of the density at the measured value, with a rate in units of itself."""
-        width = math.hypot((self.high - self.low) / 2, self.error)
-        return min(self.distance, WORST) ** 2 / 2 + math.log(
-            width / (max(self.measured, self.error) if self.kind == "B" else 1)
-        )
+    def is_telling(self) -> bool:
+        return self.error <= TELLING * (self.high - self.low) / 2
 
 
 @cache
@@ -77,7 +76,8 @@ def setting_of(process: str) -> Setting:
     solver = Forecaster({}, DataArguments(), None, Questions()).solver_for(process)
     if not has_amplitude_fit(solver.system):
         raise fs.FlavorsumError("It has more bodies.")
-    return setting_for(solver, DataArguments(), None)[0]
+    natural = natural_solver(solver, {}, None)
+    return setting_for(natural or solver, DataArguments(), None, second_is_random=bool(natural))[0]
 
 
 def predictable(process: str) -> tuple[str, list[int]]:
@@ -97,6 +97,7 @@ def predictable(process: str) -> tuple[str, list[int]]:
             datum.role is Role.MEASUREMENT
             and has_rates
             and is_kept(datum, others)
+            and can_tell(datum, setting)
             and Structure(others).fixes([probe_of(datum)])[0]
         ):
             places.append(place)
@@ -106,6 +107,14 @@ def predictable(process: str) -> tuple[str, list[int]]:
 def is_kept(datum: Datum, others: Likelihood) -> bool:
     """Return whether every free normalisation that a datum has is still a parameter without it."""
     return all(x.name in others.parameters for x in datum.expression.free_symbols if x.name in others.others)
+
+
+def can_tell(datum: Datum, setting: Setting) -> bool:
+    """Return whether a datum is not an A_CP whose error is far beyond what a natural second term can give."""
+    second = SecondTerm.of(setting.table.system, None, setting.dataset.parameters)
+    if not second or datum.kind not in (A_CP, None):
+        return True
+    return datum.error < TELLING * max(second.asymmetry(m).high95 for m in second.ratios)
 
 
 def probe_of(datum: Datum) -> Probe:
@@ -125,7 +134,7 @@ def put_back(whole: Likelihood, minima: Minima) -> float:
     return float(descended(objective, starts, 150, 1e-4).chi2.min())
 
 
-def trial(variant: str, case: tuple[str, int]) -> Trial:
+def trial(case: tuple[str, int]) -> Trial:
     process, place = case
     setting = setting_of(process)
     plain = setting.likelihood()
@@ -133,17 +142,13 @@ def trial(variant: str, case: tuple[str, int]) -> Trial:
     whole = setting.with_scale_held(plain)
     probe = probe_of(datum)
     with one_thread():
-        if variant == LIMIT:
-            minima = Search(whole.without(datum)).minima(40)
-        else:
-            minima = VARIANTS[variant](whole.without(datum), setting.measured_rows).minima
+        minima = RandomFit(whole.without(datum), setting.measured_rows, *setting.sizes()).minima
         found = Fitted(minima, [], silent).intervals([probe])[probe]
         distance = math.sqrt(max(put_back(whole, minima) - minima.chi2, 0.0))
     value = (found.low + found.high) / 2 if found.value is None else found.value
-    kind = datum.kind.symbol if datum.kind else "A_CP"
     system = setting.table.system
     figures = datum.value, datum.error, value, found.low, found.high, distance
-    return Trial(str(system), family_of(system), datum.name, kind, *figures)
+    return Trial(str(system), datum.name, *case_of(system, (datum.kind or A_CP).symbol), *figures)
 
 
 def cases(pool: ProcessPoolExecutor) -> list[tuple[str, int]]:
@@ -165,11 +170,6 @@ def cases(pool: ProcessPoolExecutor) -> list[tuple[str, int]]:
     return [case for own in by_system.values() for case in own]
 
 
-def half_of(process: str) -> int:
-    """Return 0 or 1. The method was chosen on the systems of half 0."""
-    return zlib.crc32(process.encode()) % 2
-
-
 def within(trials: list[Trial]) -> list[float]:
     return [round(sum(x.distance <= sigmas for x in trials) / len(trials), 3) for sigmas in (1, 2, 3)]
 
@@ -179,23 +179,25 @@ def summary(name: str, trials: list[Trial]) -> str:
     others = [(x.high - x.low) / 2 for x in trials if x.kind != "B"]
     median = f"{statistics.median(rates):.0%}" if rates else f"{statistics.median(others):.2f}"
     shares = " | ".join(f"{share:.0%}" for share in within(trials))
-    score = statistics.mean(x.score for x in trials if math.isfinite(x.score))
-    return f"| {name} | {len(trials)} | {shares} | {median} | {score:.2f} |"
+    return f"| {name} | {len(trials)} | {shares} | {median} |"
 
 
-def grouped(trials: list[Trial], key: str) -> dict[str, list[Trial]]:
+def grouped(trials: list[Trial], *keys: str) -> dict[Any, list[Trial]]:
     groups = defaultdict(list)
     for one in trials:
-        groups[getattr(one, key)].append(one)
+        groups[attrgetter(*keys)(one)].append(one)
     return dict(sorted(groups.items(), key=lambda pair: -len(pair[1])))
 
 
 def write_table(trials: list[Trial]) -> None:
+    groups = grouped(trials, "family", "symmetry", "phases", "kind")
     lines = [
-        "# Written by benchmarks/coverage.py: the parts of the measurements that lay within 1, 2 and 3 σ."
+        "# Written by benchmarks/coverage.py. A record has the family, the symmetry, the number of weak",
+        "# phases, the kind of quantity, the number of measurements, and their parts within 1, 2 and 3 σ.",
+        "records = [",
+        *(f"    {json.dumps([*case, len(own), within(own)])}," for case, own in groups.items()),
+        "]",
     ]
-    for name, own in ({ALL: trials} | grouped(trials, "family")).items():
-        lines += ["", f'["{name}"]', f"count = {len(own)}", f"within = {within(own)}"]
     TABLE.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
@@ -228,32 +230,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--half", type=int, choices=(0, 1), help="take only this half of the systems")
-    parser.add_argument("--variant", action="append", choices=[*VARIANTS, LIMIT], help="may be repeated")
     parser.add_argument("--write", action="store_true", help="store the coverage and the figure")
     parser.add_argument("--trials", type=Path, help="keep each trial in this JSON file")
     options = parser.parse_args()
-    kept = {}
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        chosen = [case for case in cases(pool) if options.half in (None, half_of(case[0]))]
-        for variant in options.variant or ["default"]:
-            kept[variant] = trials = list(pool.map(partial(trial, variant), chosen, chunksize=4))
-            print(f"\n{variant}, {len({x.system for x in trials})} systems\n")
-            print(
-                "| | measurements | within 1 σ | 2 σ | 3 σ | median error | score |",
-                "|---" * 7 + "|",
-                sep="\n",
-            )
-            halves = {
-                f"half {half}": [
-                    x for x, case in zip(trials, chosen, strict=True) if half_of(case[0]) == half
-                ]
-                for half in (0, 1)
-            }
-            groups = {ALL: trials} | grouped(trials, "family") | grouped(trials, "kind") | halves
-            print(*(summary(name, own) for name, own in groups.items() if own), sep="\n", flush=True)
-            if options.trials:
-                options.trials.write_text(json.dumps(kept))
+        every = list(pool.map(trial, cases(pool), chunksize=4))
+    if options.trials:
+        options.trials.write_text(json.dumps(every))
+    trials = [x for x in every if x.is_telling]
+    print(
+        f"{len({x.system for x in trials})} systems; {len(every) - len(trials)} measurements too imprecise\n"
+    )
+    print("| | measurements | within 1 σ | 2 σ | 3 σ | median error |", "|---" * 6 + "|", sep="\n")
+    groups = {"all decays": trials} | grouped(trials, "family") | grouped(trials, "kind")
+    print(*(summary(name, own) for name, own in groups.items()), sep="\n")
     if options.write:
         write_table(trials)
         draw(trials)

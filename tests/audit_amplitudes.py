@@ -17,6 +17,7 @@ SMALL_PART = 0.25  # of an interval's width
 FOR_BOUNDED_BREAKING = 12  # channels; the fit with a bound on the breaking is slow for more
 NUMERICAL = 0.99  # of the convex fit's χ², whose linearisation ends at a finite accuracy
 FOR_CONVEX_FIT = 45
+LARGEST_IN_CHARM = 0.02  # of an A_CP over r; it takes a leading amplitude 30 times below the usual one
 
 
 def data_of(result):
@@ -118,6 +119,7 @@ def check_the_terms(case):
         sum((x.get("pull") or 0) ** 2 for x in terms), data["chi2"], rel_tol=1e-4, abs_tol=1e-4
     )
     assert data["starts_at_best"] >= 5, data["answers"]
+    assert all(abs(x["fitted"]) < 1.001 for x in data["nuisances"] if x["name"].startswith("A_ΔΓ"))
 
 
 def check_dropping_a_datum(case):
@@ -211,6 +213,15 @@ def check_a_refusal(case, message):
         assert "past the limit" in message, message
 
 
+def check_a_natural_value(found, second_term):
+    """A value is not at its physical bound, and a CP asymmetry of charm is small."""
+    kind, parent, _ = parts(found["quantity"]) or (None, None, None)
+    if kind == "B" and found["high"] > found["low"]:
+        assert found["value"] > 0.01 * (found["high"] - found["low"]), found
+    if kind == "A_CP" and second_term and re.match("D|.*_c", parent):
+        assert max(-found["low"], found["high"]) < LARGEST_IN_CHARM * second_term["size"], found
+
+
 def check_random_breaking(case):
     """It fits no worse than the limit, and an interval does not narrow by it."""
     if not case.plain["predictions"] and not case.plain["degrees_of_freedom"]:
@@ -224,6 +235,7 @@ def check_random_breaking(case):
     assert 0 < broken["epsilon_low"] < broken["epsilon_high"] <= 1 and 0 < broken["epsilon"] <= 1, broken
     in_limit = {x["quantity"]: x for x in result["predictions"]}
     for found in broken["predictions"]:
+        check_a_natural_value(found, broken["second_term"])
         assert found["low95"] is None or found["low95"] <= found["low"] <= found["value"] <= found["high"], (
             found
         )

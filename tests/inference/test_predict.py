@@ -1,6 +1,7 @@
 """Random breaking, and the call `predict`."""
 
 import math
+from itertools import compress
 
 import brute_force_su3 as brute
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from helpers import data_of, fraction, rows_of, run
 
 import flavorsum as fs
-from flavorsum.inference.amplitudes import coverage
+from flavorsum.inference.amplitudes import breaking_size, coverage
 
 CHARM = [{"suD": 1}, {"suS": 1, "duD": -1}, {"duS": 1}]
 SINE = 0.22501**2
@@ -25,34 +26,37 @@ def text_of(result):
 
 
 def pseudo_rows(epsilon, rng):
-    """Rates of D → V P whose breaking of each order is a random vector of that relative size per channel."""
+    """Rates of D → V P with the random breaking of the manual, in proportion to each channel's amplitude."""
     result = fs.derive("D0 -> K- rho+", symmetry="SU3", without="eta")
+    is_measured = [{"K0", "K0bar"}.isdisjoint(x.final) for x in result.channels]
 
-    def random_amplitudes(order):
-        axes, strengths, _ = np.linalg.svd(brute.amplitudes(result, CHARM, order).T, full_matrices=False)
+    def random_amplitudes(order, scales):
+        allowed = brute.amplitudes(result, CHARM, order).T / scales[:, None]
+        axes, strengths, _ = np.linalg.svd(allowed, full_matrices=False)
         axes = axes[:, strengths > 1e-7]
         noise = rng.normal(size=len(axes)) + 1j * rng.normal(size=len(axes))
         drawn = axes @ (axes.conj().T @ noise)  # a projection is the same whichever axes the SVD has chosen
-        return drawn / math.sqrt(2 * np.mean((axes**2).sum(axis=1)))
+        return scales * drawn / math.sqrt(2 * np.mean((axes**2).sum(axis=1)))
 
-    symmetric = random_amplitudes(0)
-    typical = math.sqrt(np.mean(abs(symmetric) ** 2))
-    amplitudes = symmetric / typical + sum(epsilon**order * random_amplitudes(order) for order in (1, 2))
+    symmetric = random_amplitudes(0, np.ones(len(is_measured)))
+    symmetric /= math.sqrt(np.mean(abs(symmetric[is_measured]) ** 2))
+    scales = np.sqrt(np.minimum(abs(symmetric) ** 2, 9) + 0.3**2)
+    amplitudes = symmetric + sum(epsilon**order * random_amplitudes(order, scales) for order in (1, 2))
     rates = {
         x: 0.01 * CKM_SQUARED[str(x.ckm)] * abs(a) ** 2
         for x, a in zip(result.channels, amplitudes, strict=True)
     }
     rows = [
         f"{x},{rate * rng.normal(1, 0.01):.6e} ± {0.01 * rate:.6e}"
-        for x, rate in rates.items()
-        if {"K0", "K0bar"}.isdisjoint(x.final)
+        for x, rate in compress(rates.items(), is_measured)
     ]
     return rows_of(*rows, *(f"tau({name}),0.5000(1) ps" for name in ("D0", "D+", "Ds+")))
 
 
-@pytest.mark.parametrize(("epsilon", "largest"), [(0.08, math.sqrt(0.08 * 0.2)), (0.3, 1.3 * 0.3)])
-def test_pseudo_data_return_their_breaking(epsilon, largest):
-    """The prior draws a small breaking towards 0.2, but it must stay nearer to the truth than to that."""
+@pytest.mark.parametrize("epsilon", [0.08, 0.3])
+def test_pseudo_data_return_their_breaking(epsilon, monkeypatch):
+    """The prior is flat in the logarithm here, so that it draws no breaking towards 0.2."""
+    monkeypatch.setattr(breaking_size, "SPREAD", math.inf)
     rng = np.random.default_rng(0)
     options = {
         "symmetry": "SU3",
@@ -63,7 +67,7 @@ def test_pseudo_data_return_their_breaking(epsilon, largest):
     }
     fits = (fs.fit_amplitudes("D0 -> K- rho+", data=pseudo_rows(epsilon, rng), **options) for _ in range(6))
     sizes = [fit._results.broken.epsilon for fit in fits]
-    assert 0.7 * epsilon < math.exp(np.mean(np.log(sizes))) < largest
+    assert math.exp(np.mean(np.log(sizes))) == pytest.approx(epsilon, rel=0.3)
 
 
 def test_the_error_of_a_pair_of_equal_rates():
@@ -162,7 +166,7 @@ def test_no_number_where_nothing_sets_the_scale_of_the_breaking():
 
 
 def test_a_family_whose_errors_fail_says_so(monkeypatch):
-    failing = {"B decays with charm": coverage.Coverage("B decays with charm", 50, (0.4, 0.7, 0.9))}
+    failing = [coverage.Coverage("B decays with charm", "SU3", 1, "B", 50, (0.4, 0.7, 0.9))]
     assert "such errors hold" in text_of(fs.predict("Bs0 -> D- pi+"))
     monkeypatch.setattr(coverage, "_measured", lambda: failing)
     assert "such errors are too small" in text_of(fs.predict("Bs0 -> D- pi+"))
@@ -234,6 +238,42 @@ def test_the_partner_under_u_spin_is_named_among_hundreds_of_candidates():
     assert set(missing["would_fix"]) == {"B(Xi_b0 -> Sigma+ pi-)", "A_CP(Xi_b0 -> Sigma+ pi-)"}
 
 
-def test_a_range_does_not_claim_the_coverage_of_errors():
-    text = text_of(fs.predict("B+ -> K*+ gamma"))
-    assert "only a range" in text and "--dominant penguin" in text and "such errors" not in text
+@pytest.mark.parametrize(
+    ("what", "options"),
+    [
+        ("B(J/psi -> omega pi0)", {}),
+        ("B(Ds+ -> K+ K+ pi-)", {}),
+        ("beta(Lambda_c+ -> Lambda pi+)", {}),
+        ("Bs0 -> D- pi+", {"breaking": 0.2}),
+        ("Bs0 -> D- pi+", {"breaking": "none"}),
+        ("Bs0 -> D- pi+", {"neglect": "EWP", "phase_space": False}),
+        ("B(B+ -> J/psi pi+)", {"second_term": 3}),
+    ],
+)
+def test_only_what_the_benchmark_has_tested_is_said_to_hold(what, options):
+    assert "such errors hold:" not in text_of(fs.predict(what, **options))
+
+
+def test_a_value_at_its_bound_is_a_limit():
+    rows = rows_of("B+ -> D0bar pi+,1(100)e-5")
+    result = fs.predict("B(B+ -> D0bar K+)", symmetry="U", data=rows, exclude="pdg")
+    found = only(result)
+    assert (found.value, found.low) == (None, 0) and "only a limit" in text_of(result)
+    assert found.high == pytest.approx(1e-3 * SINE / (1 - SINE), rel=0.3)
+
+
+def test_a_hard_bound_gives_a_range_without_a_value():
+    found = beside(fs.predict("B0 -> D0bar K0", epsilon=0.2))
+    assert found["value"] is None and found["low"] < fraction("B0 -> D0bar K0").n < found["high"]
+
+
+def test_the_rule_with_the_least_relative_error_is_taken_and_its_rivals_are_named():
+    result = fs.predict("tau- -> K- pi+ pi- nu_tau")
+    assert only(result).low95 < fraction("tau- -> K- pi+ pi- nu_tau").n < only(result).high95
+    assert "A rule of U-spin disagrees" in text_of(result)
+    found = only(fs.predict("B(Ds+ -> K+ K+ pi-)"))
+    assert (found.high - found.value) / found.value == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_neutrino_pair_is_labelled_as_the_sum():
+    assert only(fs.predict("B0 -> K0 nu nubar")).quantity == "B(B0 -> K0 nu nubar)"

@@ -286,3 +286,8 @@ def test_two_mixed_nonets_do_not_share_an_angle():
     assert usual.replace(final=[scalars, scalars], exchange=None).angle == "theta"
     with pytest.raises(fs.FlavorsumError, match="share one angle"):
         usual.replace(final=[scalars, usual.final[0]], exchange=None)
+
+
+def test_a_small_float_is_no_scale_of_a_table():
+    (row,) = fs.read_data([{"quantity": "A_CP(D0 -> K+ K-)", "value": -8.6e-05, "error": 0.06}]).rows
+    assert (row.value, row.error_plus) == pytest.approx((-8.6e-05, 0.06))

@@ -1,13 +1,12 @@
 """SU(3) against generators, against its subgroups, and against published results."""
 
-import json
 from itertools import product
 
 import brute_force_su3 as brute
 import numpy as np
 import pytest
 import sympy
-from helpers import EXAMPLES, data_of, has_rule, named, rank, run
+from helpers import EXAMPLES, data_of, findings_of, has_rule, named, rank, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -295,8 +294,9 @@ def test_the_example_file():
 
 
 def test_a_saved_result_opens(tmp_path):
-    su3("D0 -> pi0 eta", cp=True, isospin_breaking=True).save(path := tmp_path / "saved.json")
-    assert data_of(fs.derive(path)) == json.loads(path.read_text())
+    result = su3("D0 -> pi0 eta", cp=True, isospin_breaking=True)
+    result.save(path := tmp_path / "saved.json")
+    assert findings_of(fs.derive(path)) == findings_of(result)
 
 
 @pytest.mark.parametrize(

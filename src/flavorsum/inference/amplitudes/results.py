@@ -19,7 +19,6 @@ from flavorsum.inference.amplitudes import targets
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain, plain_likelihood
 from flavorsum.inference.amplitudes.angle_scan import ANGLES, AngleScan
 from flavorsum.inference.amplitudes.bounded import BreakingCurve
-from flavorsum.inference.amplitudes.breaking_size import LARGEST_SIZE, Size, usual_size
 from flavorsum.inference.amplitudes.broken import WithBreaking
 from flavorsum.inference.amplitudes.known import Known, known_of
 from flavorsum.inference.amplitudes.model_targets import combination_targets, parameter_targets
@@ -211,8 +210,7 @@ class Results:
         if setting.has_only_ratios:
             wanted = [x._replace(probe=None, obstacle=NOT_FIXED) if _is_absolute(x) else x for x in wanted]
         given = None if isinstance(questions.breaking, str) else questions.breaking
-        epsilon = Size.of(given, usual_size(setting.table.system), LARGEST_SIZE)
-        second = Size.of(questions.second_term, setting.natural_size) if setting.natural_size else Size(0.0)
+        epsilon, second = setting.sizes(given, questions.second_term)
         likelihood = setting.with_scale_held(self.symmetric)
         search = questions.starts, questions.seed, questions.progress
         with one_thread():

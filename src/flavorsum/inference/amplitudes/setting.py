@@ -15,6 +15,7 @@ from flavorsum.dataset.rows import RowAccount, account_of_rows
 from flavorsum.dataset.values import REDUNDANT
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.operators import second_phase_advice
+from flavorsum.inference.amplitudes.breaking_size import LARGEST_SIZE, Size, usual_size
 from flavorsum.inference.amplitudes.formula_symbols import FormulaSymbols
 from flavorsum.inference.breaking import Breaking
 from flavorsum.inference.convex.data import vanishing_to_all_orders
@@ -341,6 +342,11 @@ class Setting:
     def has_only_ratios(self) -> bool:
         rates = (x for x in self.entries if x.quantities[0].kind is B and not x.is_bound)
         return all(x.estimate.free_inputs for x in rates)
+
+    def sizes(self, epsilon: float | None = None, second: float | None = None) -> tuple[Size, Size]:
+        """Return the sizes of a random breaking and a random second term, each as given or with its prior."""
+        of_second = Size.of(second, self.natural_size) if self.natural_size else Size(0.0)
+        return Size.of(epsilon, usual_size(self.table.system), LARGEST_SIZE), of_second
 
     def with_scale_held(self, likelihood: Likelihood) -> Likelihood:
         """Return a likelihood in which some rate has its usual size, if only ratios are measured.

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from flavorsum.data import pdg
 from flavorsum.dataset.replacements import value_of
 from flavorsum.formats.document import Document, Inline, heading, paragraph
 from flavorsum.formats.figures import needs_power, rounded
@@ -24,6 +23,7 @@ from flavorsum.reports.amplitude_fit.intervals import interval_text, wide_text
 from flavorsum.reports.amplitude_fit.labels import as_printed, is_fraction, target_label, unit_of
 from flavorsum.reports.amplitude_fit.predictions import beside
 from flavorsum.reports.assumptions import assumed
+from flavorsum.reports.measurements import credit
 
 COLUMNS = ("Quantity", "Prediction (68%)", "95%", "Allowed range", "Compare")
 
@@ -161,4 +161,4 @@ def prediction_document(forecasts: Sequence[Forecast], row_notes: Sequence[str],
         if remarks := list(_remarks(forecast)):
             document.append(paragraph(target_label(forecast.table, forecast.target), *remarks))
     document += map(paragraph, notes(forecasts))
-    return [*document, paragraph(f"Data: {pdg.citation()}, CC BY 4.0.")] if cites_pdg else document
+    return [*document, *map(paragraph, credit(cites_pdg, []))]

@@ -1,6 +1,7 @@
 """Measurements that are given in Python, as a list of dictionaries or as a data frame."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any, Protocol
 
 from flavorsum.errors import FlavorsumError, quoted
@@ -33,4 +34,6 @@ def sheet_of(records: object) -> Sheet:
 
 def _cell(value: object) -> str:
     text = "" if value is None else str(value).strip()
+    if isinstance(value, float) and 1e-20 < abs(value) < 1:  # a float's power of ten is no table's scale
+        return f"{Decimal(text):f}"
     return "" if text in ("nan", "<NA>") else text
