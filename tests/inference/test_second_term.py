@@ -8,8 +8,8 @@ from helpers import data_of, fit_in_limit, fraction, rows_of
 
 import flavorsum as fs
 
-LAMBDA, A, RHO, ETA = 0.225, 0.826, 0.159, 0.352
-CHARM_PHASE = A**2 * LAMBDA**4 * ETA  # |Im (V_cb* V_ub)/(V_cs* V_us)|
+LAMBDA, A, ETA_BAR = 0.225, 0.826, 0.352
+CHARM_PHASE = A**2 * LAMBDA**4 * ETA_BAR / (1 - LAMBDA**2)  # |Im (V_cb* V_ub)/(V_cs* V_us)|
 
 
 def by_kind(*what, **options):
@@ -59,7 +59,7 @@ def test_an_asymmetry_of_unknown_amplitudes_is_that_of_random_ones():
     rate, conjugate = (abs(leading + sign * 0.5j * CHARM_PHASE * second) ** 2 for sign in (1, -1))
     expected = np.quantile(abs(rate - conjugate) / (rate + conjugate), [0.6827, 0.95])
     found = by_kind("A_CP(D0 -> K+ K-)", symmetry="U", breaking="none", second_term=1)["A_CP"]
-    assert (found.high, found.high95) == pytest.approx(expected, rel=0.05)
+    assert (found.high, found.high95) == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize("decay", ["B+ -> pi+ mu+ mu-", "B+ -> rho+ gamma", "Bs0 -> K*0bar gamma"])
