@@ -222,6 +222,14 @@ def check_a_natural_value(found, second_term):
         assert max(-found["low"], found["high"]) < LARGEST_IN_CHARM * second_term["size"], found
 
 
+def without_second_term(case):
+    """χ² of all the data of a fit with a random second term, where that term and the breaking are 0."""
+    is_rare = len(fs.derive(case.process, **case.options).system.hamiltonian.phases) == 2
+    leading = case.fitted(dominant="penguin") if is_rare else case.plain
+    asymmetries = [x for x in case.fitted(cp=True, starts=5)["measurements"] if "A_CP" in x["quantity"]]
+    return leading["chi2"] + sum((x["value"] / x["error"]) ** 2 for x in asymmetries)
+
+
 def check_random_breaking(case):
     """It fits no worse than the limit, and an interval does not narrow by it."""
     if not case.plain["predictions"] and not case.plain["degrees_of_freedom"]:
@@ -231,7 +239,8 @@ def check_random_breaking(case):
     if broken is None:
         assert "Only the photon feeds" in " ".join(result["answers"])
         return
-    assert broken["chi2"] <= result["chi2"] + 0.1, (broken["chi2"], result["chi2"])
+    if broken["chi2"] > result["chi2"] + 0.1:
+        assert broken["second_term"] and broken["chi2"] <= without_second_term(case) + 0.1, broken["chi2"]
     assert 0 < broken["epsilon_low"] < broken["epsilon_high"] <= 1 and 0 < broken["epsilon"] <= 1, broken
     in_limit = {x["quantity"]: x for x in result["predictions"]}
     for found in broken["predictions"]:

@@ -248,10 +248,28 @@ def test_the_partner_under_u_spin_is_named_among_hundreds_of_candidates():
         ("Bs0 -> D- pi+", {"breaking": "none"}),
         ("Bs0 -> D- pi+", {"neglect": "EWP", "phase_space": False}),
         ("B(B+ -> J/psi pi+)", {"second_term": 3}),
+        ("B(B+ -> J/psi pi+)", {"dominant": "penguin"}),
+        ("B(B+ -> J/psi pi+)", {"dominant": "tree"}),
     ],
 )
 def test_only_what_the_benchmark_has_tested_is_said_to_hold(what, options):
     assert "such errors hold:" not in text_of(fs.predict(what, **options))
+
+
+@pytest.mark.parametrize("decay", ["B+ -> J/psi pi+", "D+ -> pi0 e+ nu_e", "K*0 -> K+ pi-"])
+def test_a_tested_family_quotes_its_record(decay):
+    assert "were left out in turn" in text_of(fs.predict(f"B({decay})"))
+
+
+def test_a_rate_rests_on_the_rates_that_it_scales_with():
+    rests_on = beside(fs.predict("B(B+ -> pi+ mu+ mu-)"))["rests_on"]
+    assert {x.partition("/B(")[0] for x in rests_on} == {"B(B+ -> K+ mu+ mu-)", "B(B0 -> K0 mu+ mu-)"}
+
+
+def test_a_value_at_the_bound_of_a_model_is_a_limit():
+    options = {"symmetry": "SU3", "without": ["eta", "eta'"], "breaking": "none", "observable": "|C/T|"}
+    fit = fs.fit_amplitudes("B0 -> D- pi+", model={"constraints": {"|C/T|": "< 0.3"}}, **options)
+    assert data_of(fit)["observables"][0]["is_limit"] == "lower" and "+0.00000" not in text_of(fit)
 
 
 def test_a_value_at_its_bound_is_a_limit():

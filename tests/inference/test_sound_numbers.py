@@ -291,3 +291,5 @@ def test_two_mixed_nonets_do_not_share_an_angle():
 def test_a_small_float_is_no_scale_of_a_table():
     (row,) = fs.read_data([{"quantity": "A_CP(D0 -> K+ K-)", "value": -8.6e-05, "error": 0.06}]).rows
     assert (row.value, row.error_plus) == pytest.approx((-8.6e-05, 0.06))
+    (row,) = fs.read_data([{"quantity": "tau(B0)", "value": 1.5113e-12, "error": 1.5113e-12 / 999}]).rows
+    assert (row.value * 1e12, row.error_plus * 1e12) == pytest.approx((1.5113, 1.5113 / 999))

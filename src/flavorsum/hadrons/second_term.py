@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from flavorsum.hadrons.operators import CKM_FORMS, QuarkOperator, dominated, hamiltonian, operators
 from flavorsum.hadrons.particles import Flavor
+from flavorsum.hadrons.photon import has_photon
 from flavorsum.hadrons.selection import members_of
 from flavorsum.model.hamiltonian import Hamiltonian
 from flavorsum.model.system import System
@@ -51,6 +52,16 @@ def as_rare_decay(system: System) -> System | None:
                 rare = origin._replace(operator=dominated(operator, "rare"))
                 return system.replace(hamiltonian=rare.hamiltonian(False))
     return None
+
+
+def is_whole(system: System) -> bool:
+    """Return whether a system has a built-in Hamiltonian, from which no term that matters is dropped."""
+    if natural_size(with_second_term(system)):
+        return natural_size(system) is not None
+    origins = (origin for operator in _named_operators(system) for origin in _origins(operator, system))
+    return has_photon(system) or any(
+        origin.hamiltonian(cp) == system.hamiltonian for origin in origins for cp in (False, True)
+    )
 
 
 def _natural_origin(system: System) -> _Origin | None:

@@ -24,7 +24,7 @@ NO_SCALE = "its strong amplitudes vanish in the symmetry limit, so nothing sets 
 UNEXPLAINED = 2.5  # standard deviations from what the other data give
 MOST_SUSPECTS = 6
 VANISHING = 0.005  # of the upper end of its 95% interval
-MATTERS = 0.05  # a datum matters if a prediction's variance would grow by this part without it
+MATTERS = 0.05  # the power of a datum in a rate, or the part by which a variance would grow without it
 
 
 class WithBreaking:
@@ -114,16 +114,25 @@ class WithBreaking:
         start = others.coordinates(others.likelihood.taken_from(likelihood, self.fit.solutions.best[None]))
         return math.sqrt(max(self.fit.chi2 - descended(others, start, 40, 1e-2).chi2[0], 0.0))
 
-    def influences(self, probe: Probe) -> list[Datum]:
-        """Return the data without which a prediction would lose most precision, the most important first."""
+    def influences(self, target: Target) -> list[Datum]:
+        """Return the data that a prediction rests on most, the most important first.
+
+        For a rate they are the rates that it scales with. For anything else they are those without which it
+        would lose most precision.
+        """
+        assert target.probe
         objective = self.fit.solutions.objective
         points = objective.points(self.fit.solutions.distinct.coordinates[:1])
-        gradient = objective.scaled(
-            objective.likelihood.expressions([probe.expression]).all(points).jacobian
-        )[0, 0]
+        values, slopes = objective.likelihood.expressions([target.probe.expression]).all(points)
+        gradient = objective.scaled(slopes)[0, 0]
         _, jacobian, solved = self._responses(gradient[:, None])
-        variance = max(float(gradient @ solved[:, 0]), 1e-300)
-        growths = (jacobian @ solved[:, 0]) ** 2 / self._freedoms / variance
-        every = zip(self.fit.likelihood.terms, growths.tolist(), strict=False)
+        shifts = abs(jacobian @ solved[:, 0])  # for one standard deviation of each datum
+        terms = self.fit.likelihood.terms
+        if target.quantity and target.quantity.kind is B:
+            precisions = [x.value / x.error if x.kind is B else 0.0 for x in terms]
+            weights = shifts[: len(terms)] * precisions / values[0, 0]
+        else:
+            weights = shifts**2 / self._freedoms / max(float(gradient @ solved[:, 0]), 1e-300)
+        every = zip(terms, weights.tolist(), strict=False)
         found = [(datum, x) for datum, x in every if x > MATTERS and datum.role is not Role.NUISANCE]
         return [datum for datum, _ in sorted(found, key=lambda pair: -pair[1])]

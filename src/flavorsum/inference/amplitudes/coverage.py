@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.photon import lacks_photon
+from flavorsum.hadrons.second_term import is_whole
 from flavorsum.hadrons.selection import is_semileptonic, members_of
 from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.amplitudes.targets import Target
@@ -90,6 +91,6 @@ def coverage_of(setting: Setting, kind: str) -> Coverage | None:
     is_modified = (
         system.assumptions or system.isospin_breaking or lacks_photon(system) or not system.selection
     )
-    if is_modified or not setting.kinematics.divides_phase_space:
+    if is_modified or not is_whole(system) or not setting.kinematics.divides_phase_space:
         return None
     return next((x for x in _measured() if x[:4] == case_of(system, kind) and x.count >= FEW), None)

@@ -123,7 +123,11 @@ def _outcome(probe: Probe, found: Interval) -> Outcome:
             return ABOVE_ONE
     if _covers_all(probe, found):
         return NOT_FIXED
-    return found if probe.is_angle else marked_at_bound(found, probe.low, probe.high)
+    if probe.is_angle:
+        return found
+    # Only a wall, such as a bound of the user's model, ends both intervals at one value.
+    walled = marked_at_bound(found, found.low95, found.high95)
+    return walled if walled.at_bound else marked_at_bound(found, probe.low, probe.high)
 
 
 def marked_at_bound(found: Interval, least: float, most: float) -> Interval:

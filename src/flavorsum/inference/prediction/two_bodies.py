@@ -35,8 +35,8 @@ def _forecast(results: Results, target: Target, outcome: Outcome) -> Forecast:
     outcome = without_value_at_bound(outcome)
     if results.epsilon and isinstance(outcome, Interval):
         outcome = outcome._replace(value=None, at_bound=0)
-    has_value = isinstance(outcome, Interval) and outcome.value is not None
-    influences = broken.influences(target.probe) if broken and target.probe and has_value else []
+    has_value = isinstance(outcome, Interval) and outcome.value is not None and outcome.low < outcome.high
+    influences = broken.influences(target) if broken and target.probe and has_value else []
     return Forecast(
         results.setting.table,
         target,

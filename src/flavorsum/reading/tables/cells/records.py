@@ -35,5 +35,5 @@ def sheet_of(records: object) -> Sheet:
 def _cell(value: object) -> str:
     text = "" if value is None else str(value).strip()
     if isinstance(value, float) and 1e-20 < abs(value) < 1:  # a float's power of ten is no table's scale
-        return f"{Decimal(text):f}"
+        return f"{Decimal(text):.28f}".rstrip("0")
     return "" if text in ("nan", "<NA>") else text
