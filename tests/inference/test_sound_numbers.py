@@ -293,3 +293,8 @@ def test_a_small_float_is_no_scale_of_a_table():
     assert (row.value, row.error_plus) == pytest.approx((-8.6e-05, 0.06))
     (row,) = fs.read_data([{"quantity": "tau(B0)", "value": 1.5113e-12, "error": 1.5113e-12 / 999}]).rows
     assert (row.value * 1e12, row.error_plus * 1e12) == pytest.approx((1.5113, 1.5113 / 999))
+
+
+@pytest.mark.parametrize("command", [fs.compare, fs.fit, fit_in_limit])
+def test_a_neutrino_pair_is_said_to_be_the_sum(command):
+    assert "the sum over the three kinds" in text_of(command("B+ -> K+ nu nubar", symmetry="I"))

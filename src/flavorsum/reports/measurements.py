@@ -19,6 +19,7 @@ from flavorsum.inference.observables.base import Observables
 from flavorsum.model.channel import AMPLITUDE, CP
 from flavorsum.model.measurement import Estimate, Found
 from flavorsum.reports.labels import channel_label, mass_label
+from flavorsum.reports.notes import neutrino_note
 from flavorsum.reports.selection import some_channels
 from flavorsum.theory.kinematics import Kinematics
 
@@ -125,6 +126,7 @@ def warnings(dataset: Dataset) -> Iterator[str]:
             f"Near threshold, or releasing far less energy than a partner: {some_channels(named)}. There "
             "phase space is no small breaking, and a rule may fail by more than its order suggests."
         )
+    yield from neutrino_note(dataset.table.system)
     listed = _listed_decays(dataset)
     if {"B+", "B0"} <= {dataset.decays[i].parent.name for i in listed}:
         yield (
