@@ -362,7 +362,8 @@ def test_a_curved_bound_holds_from_below_and_with_breaking():
     bounded = fs.fit_amplitudes(DP, model={"constraints": {"|C/T|": "> 0.6"}}, observable="|C/T|", **NO_ETA)
     tied = {"parameters": {"d": "phase"}, "diagrams": {"C": "0.6 * T * exp(I*d)"}}
     assert bounded.chi2 == pytest.approx(fit_in_limit(DP, model=tied, **NO_ETA).chi2, abs=0.01)
-    assert bounded.predictions[-1].low95 >= 0.6 and bounded.with_breaking.predictions[-1].low95 >= 0.6
+    (limit,) = [x for x in bounded.with_breaking.ranges if x.quantity == "|C/T|"]
+    assert bounded.predictions[-1].low95 >= 0.6 and limit.low95 >= 0.6
     assert "at least 0.6" in bounded.render() and data_of(bounded)["lower_bounds"][0]["value"] == 0.6
 
 
