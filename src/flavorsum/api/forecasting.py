@@ -31,9 +31,8 @@ from flavorsum.inference.second_term import SecondTerm
 from flavorsum.model.quantity import A_CP, B, C, Kind, Observed, S
 from flavorsum.model.system import SU3, SYMMETRIES, System
 from flavorsum.reading.channels import process_in
-from flavorsum.reading.predicted import read_predicted
 from flavorsum.reading.process import names_process
-from flavorsum.reading.quantities import read_quantity
+from flavorsum.reading.query import observed_in, read_query
 from flavorsum.reading.tables.meaning.labels import unwrapped
 from flavorsum.reports.amplitude_fit.breaking import NO_SECOND_TERM
 from flavorsum.reports.amplitude_fit.model import cautions
@@ -126,7 +125,7 @@ class Forecaster:
                 continue
             if len(solver.system.initial) > 1 or solver.system.is_mass_matrix:
                 raise FlavorsumError(f"{quoted(text)} is no decay. `compare` predicts masses and reactions.")
-            channel = read_predicted(unwrapped(text)[0], solver.table)[0].channel
+            channel = observed_in(read_query(text).of_kind(None), solver.table)[0].channel
             if is_closed_channel(solver.system, solver.table[channel]):
                 raise FlavorsumError(f"{quoted(text)} is closed: its products are heavier than its parent.")
             return solver
@@ -154,7 +153,7 @@ class Forecaster:
     def _has_asymmetry(process: str, solver: Solver) -> bool:
         """Return whether two weak phases feed a decay."""
         with suppress(FlavorsumError):
-            return bool(read_predicted(f"A_CP({process})", solver.table))
+            return bool(observed_in(read_query(process).of_kind(A_CP), solver.table))
         return False
 
     def _second_term(self, dataset: Dataset) -> SecondTerm | None:
@@ -294,9 +293,8 @@ def _is_of_kind(forecast: Forecast, kind: Kind) -> bool:
 
 def _with_typed_kaons(setting: Setting, quantity: Observed, process: str) -> Observed:
     """Return a rate with the K_S or K_L that the user has named in place of a neutral kaon."""
-    subjects = setting.dataset.values.subjects
-    typed = subjects.observed(read_quantity(B, process, subjects)) if quantity.kind is B else None
-    return typed if typed and typed.channel == quantity.channel else quantity
+    kaons = tuple(sorted(read_query(process).kaons))
+    return quantity._replace(kaons=kaons) if quantity.kind is B else quantity
 
 
 def _typed_kaons(process: str, forecast: Forecast) -> tuple[str, ...]:
@@ -323,6 +321,6 @@ def _as_cosine_term(forecast: Forecast, process: str) -> Forecast:
 
 
 def _without_asymmetry(process: str, solver: Solver) -> Forecast:
-    asymmetry = read_predicted(process, solver.table)[-1]
+    asymmetry = observed_in(read_query(process), solver.table)[-1]
     target = Target(asymmetry.written(solver.table), None, quantity=asymmetry)
     return Forecast(solver.table, target, two_bodies.ONE_PHASE, Method.SYMMETRY_LIMIT, Known())

@@ -21,8 +21,7 @@ from flavorsum.model.user_model import UserModel
 from flavorsum.reading.criteria import criterion_of_decay, read_criterion
 from flavorsum.reading.models.source import ModelSource
 from flavorsum.reading.parameters import read_parameters
-from flavorsum.reading.predicted import read_predicted
-from flavorsum.reading.quantities import read_formula
+from flavorsum.reading.query import observed_in, read_formula, read_query
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.solver.choice import solver_for
@@ -64,7 +63,9 @@ class CallInputs:
         self._given_angle = _mixing_angle(solver.system, values)
         self.kinematics = Kinematics(table, phase_space, _width_difference(values))
         self.asked: list[Observed] = [
-            x for text in as_list(arguments.predict) for x in read_predicted(text, table)
+            x
+            for text in as_list(arguments.predict)
+            for x in observed_in(read_query(text, table.system), table)
         ]
         texts = as_list(arguments.observable)
         if for_amplitudes:
@@ -154,7 +155,9 @@ def _choice(arguments: DataArguments, solver: Solver) -> DataChoice:
     table = solver.table
     only = [read_criterion(text, table) for text in as_list(arguments.only)]
     exclude = [read_criterion(text, table) for text in as_list(arguments.exclude)]
-    exclude += [criterion_of_decay(text, table) for text in as_list(arguments.predict)]
+    exclude += [
+        criterion_of_decay(read_query(text, table.system), table) for text in as_list(arguments.predict)
+    ]
     choice = DataChoice(tuple(only), tuple(exclude), bool(arguments.average))
     if choice.averages and not choice.uses_listings:
         raise FlavorsumError("--average needs the PDG's values, which --exclude pdg leaves out. Keep one.")

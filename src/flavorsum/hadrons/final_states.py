@@ -1,6 +1,6 @@
 """Final states as experiments see them, and the states of definite flavor behind them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations_with_replacement
@@ -12,6 +12,7 @@ from flavorsum.model.quantity import FinalState
 
 K_S, K_L = MIXED_KAONS = ("K_S", "K_L")
 NEUTRAL_KAONS = ("K0", "K0bar")
+NEUTRAL_B = {"B0": "V_td", "Bs0": "V_ts"}  # each with the CKM element of its mixing
 
 
 class Decay(NamedTuple):
@@ -24,6 +25,11 @@ class Decay(NamedTuple):
 
 def final_state(names: Iterable[str]) -> FinalState:
     return tuple(sorted(names))
+
+
+def mixed_kaons(state: Iterable[str]) -> tuple[str, ...]:
+    """Return the K_S and K_L among some names."""
+    return tuple(name for name in state if name in MIXED_KAONS)
 
 
 def conjugate(state: Iterable[str]) -> FinalState:
@@ -61,6 +67,19 @@ def flavor_states(parent: Particle, state: FinalState) -> list[FinalState]:
     return [candidate for candidate in candidates if transition_of(parent, candidate)]
 
 
+def as_fed(initial: Sequence[str], final: Sequence[str]) -> tuple[str, ...]:
+    """Return the products of a neutral B meson, or their conjugates if it feeds only those.
+
+    Papers and the PDG write a mode whose flavor is not tagged either way round.
+    """
+    parent, *others = initial
+    if others or not all(map(is_known, (parent, *final))) or as_listed(parent, ())[0].name not in NEUTRAL_B:
+        return tuple(final)
+    mirrored = tuple(body(name).antiparticle for name in final)
+    typed, other = (flavor_states(body(parent), final_state(x)) for x in (final, mirrored))
+    return mirrored if other and not typed else tuple(final)
+
+
 def with_kaons(state: Iterable[str], *kaons: str) -> FinalState:
     """Return the state with these kaons in place of all its neutral ones."""
     return final_state([*(name for name in state if name not in (*MIXED_KAONS, *NEUTRAL_KAONS)), *kaons])
@@ -96,7 +115,7 @@ def is_untagged(parent: Particle, state: FinalState) -> bool:
 
     Its rate then counts the conjugate state too, unless the flavor of the parent is tagged.
     """
-    return parent.name in ("B0", "Bs0") and any(
+    return parent.name in NEUTRAL_B and any(
         not any(Flavor.change([], [particles()[name] for name in fed]))
         for fed in flavor_states(parent, state)
     )

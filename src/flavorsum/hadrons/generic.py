@@ -176,6 +176,22 @@ def one_channel(initial: Sequence[str], final: Sequence[str]) -> tuple[Names, Na
     return names[:count], names[count:]
 
 
+def with_charges(initial: Names, final: Names) -> tuple[Names, Names]:
+    """Return a decay with each charge that it leaves open, if only one choice is fed, or else as it is."""
+    count = len(initial)
+    typed = (*initial, *final)
+    literal = [[name] if find_particle(name) else _charges(name, "U") for name in typed]
+    if not _is_open(literal):
+        return initial, final
+    loose = [_with_conjugates(name, own, "U") for name, own in zip(final, literal[count:], strict=True)]
+    decays = {}
+    with suppress(FlavorsumError):  # too much is open, and a later step says so
+        for best, _ in _fed([*literal[:count], *loose], count, "I"):
+            names = [x if len(own) > 1 else name for name, own, x in zip(typed, literal, best, strict=True)]
+            decays[*names[:count], *sorted(names[count:])] = tuple(names[:count]), tuple(names[count:])
+    return next(iter(decays.values())) if len(decays) == 1 else (initial, final)
+
+
 def _written(names: Names, count: int) -> str:
     return f"{' '.join(names[:count])} -> {' '.join(names[count:])}"
 

@@ -198,6 +198,11 @@ class System:
         return any(multiplet.name for multiplet in self.multiplets)
 
     @property
+    def names(self) -> set[str]:
+        """Return the names of the members of all its multiplets."""
+        return {name for multiplet in self.multiplets for name in multiplet.names}
+
+    @property
     def is_catalogued(self) -> bool:
         return all(multiplet.ids for multiplet in self.multiplets)
 

@@ -8,7 +8,7 @@ from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.hadrons.final_states import MIXED_KAONS
 from flavorsum.hadrons.names import find_particle, generic_name, meanings, spelling
 from flavorsum.hadrons.operators import second_phase_advice
-from flavorsum.model.channel import AMPLITUDE, CP, ChannelTable, exchange_signs
+from flavorsum.model.channel import AMPLITUDE, CP, ChannelTable, exchange_signs, hamiltonian_m
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.spin import number
 from flavorsum.model.system import System
@@ -16,29 +16,38 @@ from flavorsum.reading.process import ProcessText, names_process, read_process
 
 
 def process_in(text: str, system: System) -> ProcessText:
-    """Return the one decay that a text names. Its products suffice if only one parent can give them."""
-    process = decays_in(text, system)
+    """Return the one decay that a text names. A mass may be named by its particle."""
+    if names_process(text):
+        process = read_process(text, system.names)
+    elif system.is_mass_matrix:
+        process = read_process(f"{text} -> {text}", system.names)
+    else:
+        process = with_parent(text, system)
+    require_whole(text, process, system)
     process.require_single(text)
     return process
 
 
-def decays_in(text: str, system: System) -> ProcessText:
-    """Return the decay or sum of decays that a text names. A mass may be named by its particle."""
-    literal = {name for multiplet in system.multiplets for name in multiplet.names}
-    if names_process(text):
-        process = read_process(text, literal)
-    elif system.is_mass_matrix:
-        process = read_process(f"{text} -> {text}", literal)
-    else:
-        process = _with_parent(text, read_process(f"0 -> {text}", literal), system)
+def require_whole(text: str, process: ProcessText, system: System) -> None:
+    """Refuse a part of a decay, and a chain of decays."""
     if process.part:
         raise FlavorsumError(f"{quoted(text)} is only a part of a decay, so it is no channel of {system}.")
     if process.later:
         raise FlavorsumError(f"{quoted(text)} has a later decay, so it is no channel of {system}.")
-    return process
 
 
-def _with_parent(text: str, process: ProcessText, system: System) -> ProcessText:
+def is_fed(process: ProcessText, system: System) -> bool:
+    """Return whether a process is among a system's multiplets, and its Hamiltonian feeds it."""
+    try:
+        states = states_of("", process, system)
+    except FlavorsumError:
+        return False
+    return hamiltonian_m(system, np.array([states]))[0] in system.hamiltonian.components
+
+
+def with_parent(text: str, system: System) -> ProcessText:
+    """Return the decay to some products, if only one parent can give them."""
+    process = read_process(f"0 -> {text}", system.names)
     states = _assign(text, process.final, system.final, system)
     final_m = sum(multiplet.states[i].twice_m for multiplet, i in zip(system.final, states, strict=True))
     parents = [

@@ -13,8 +13,8 @@ from flavorsum.model.channel import ChannelTable
 from flavorsum.model.criteria import Criterion
 from flavorsum.model.letters import GREEK
 from flavorsum.model.quantity import A_CP, KINDS, TAU, WIDTH, C, Kind
-from flavorsum.reading.predicted import read_predicted
 from flavorsum.reading.process import names_process
+from flavorsum.reading.query import Query, observed_in, read_query
 from flavorsum.reading.tables.meaning.labels import unwrapped
 
 CLASSES = ("CF", "SCS", "DCS")
@@ -40,14 +40,14 @@ def read_criterion(text: str, table: ChannelTable) -> Criterion:
     if change := _STRANGENESS.fullmatch(word):
         return _of_class(word, table, lambda initial, final: _strangeness(initial, final) == int(change[1]))
     if names_process(word) or unwrapped(word)[1]:
-        return criterion_of_decay(word, table)
+        return criterion_of_decay(read_query(word, table.system), table)
     return _of_particle(word, table) or _of_kind(word, table)
 
 
-def criterion_of_decay(text: str, table: ChannelTable) -> Criterion:
+def criterion_of_decay(query: Query, table: ChannelTable) -> Criterion:
     """Return the criterion for one quantity, or for all that is measured of a channel."""
-    quantity = read_predicted(text, table)[0]
-    kind = quantity.kind if unwrapped(text)[1] else None
+    quantity = observed_in(query, table)[0]
+    kind = quantity.kind if query.kind else None
     return Criterion(kind, frozenset([quantity.channel]), quantity.kaons)
 
 

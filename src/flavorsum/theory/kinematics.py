@@ -12,6 +12,7 @@ from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.final_states import (
     K_L,
     K_S,
+    NEUTRAL_B,
     NEUTRAL_KAONS,
     body,
     conjugate,
@@ -29,7 +30,6 @@ from flavorsum.model.quantity import FinalState
 from flavorsum.theory.waves import PartialWaves
 
 WIDTH_DIFFERENCE = Measurement(0.059, 0.0, 0.0, "the default y_s")  # ΔΓ/2Γ of the Bs
-NEUTRAL_B = {"B0": "V_td", "Bs0": "V_ts"}
 NO_PHASE_SPACE = "it has no phase space at the central masses, or a mass or spin is unknown"
 
 

@@ -14,7 +14,7 @@ from flavorsum.model.expression import Expression, parse, substituted
 from flavorsum.model.quantity import Formula
 from flavorsum.model.user_model import CKM_ELEMENTS, GAMMA_ANGLE, weak_calls
 from flavorsum.reading.models.vocabulary import Vocabulary
-from flavorsum.reading.quantities import read_formula
+from flavorsum.reading.query import read_formula
 
 ANGLES = ("alpha", "beta", GAMMA_ANGLE)
 APEX = ("rho", "eta", "rhobar", "etabar")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.subjects import Subjects, canonical
 from flavorsum.model.quantity import A_CP, TAU, Formula, Kind, Quantity
-from flavorsum.reading.quantities import read_formula
+from flavorsum.reading.query import formula_of, read_arithmetic, read_query
 from flavorsum.reading.tables.meaning.labels import may_be_formula
 
 MAX_FORMULAS = 100
@@ -22,8 +22,9 @@ class Further:
 
     def formula(self, text: str, inner: str, kind: Kind | None) -> Formula:
         """Return the formula of a label that is one, or that is the `inner` process of a kind."""
-        formula = read_formula(f"{kind.symbol}({inner})" if kind else text, self.subjects)
-        return replace(formula, text=text)
+        system = self.subjects.table.system
+        query = read_query(f"{kind.symbol}({inner})", system) if kind else read_arithmetic(text, system)
+        return replace(formula_of(query, self.subjects), text=text)
 
     def formula_or_none(self, text: str, inner: str, kind: Kind | None) -> Formula | None:
         with suppress(FlavorsumError):

@@ -48,7 +48,11 @@ def read_measurements(
         tuple(reader.formula_limits.values()),
         read_correlations(correlations, reader.measurement_of) if correlations else {},
         tuple(reader.unmatched),
-        (*reader.remarks, *(f"{os.path.basename(path)}: {text}" for text in left_out)),
+        (
+            *reader.targets.remarks,
+            *reader.remarks,
+            *(f"{os.path.basename(path)}: {text}" for text in left_out),
+        ),
         tuple(reader.readings),
         reader.labels,
     )

@@ -2,16 +2,14 @@
 
 import os
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.model.expression import Expression, parse
 from flavorsum.model.measurement import Limit, Measurement
-from flavorsum.model.quantity import FRACTION, KINDS, SIGMA, B, Kind, M
-from flavorsum.reading.markup import plain_formula
+from flavorsum.model.quantity import SIGMA, B, Kind, M
 from flavorsum.reading.numbers import NoMeasurementError
-from flavorsum.reading.process import ProcessText, names_process, read_process
+from flavorsum.reading.process import names_process
+from flavorsum.reading.query import Query, measures_of, read_query
 from flavorsum.reading.tables.data import TableDatum, read_data, require_possible
 from flavorsum.reading.tables.meaning.labels import is_formula, unwrapped
 from flavorsum.reading.tables.meaning.mentions import is_specific, names_in
@@ -48,6 +46,7 @@ class _Label(NamedTuple):
     text: str
     kind: Kind | None
     measures: str
+    remarks: tuple[str, ...]
 
 
 def read_plain(source: TableLike) -> PlainTable:
@@ -79,7 +78,7 @@ def _row(datum: TableDatum, place: str) -> tuple[PlainDatum | Unread, list[str]]
         is_passed_over = isinstance(error, NoMeasurementError) and not datum.series.is_alone
         return Unread(place, label.text, str(error), not is_passed_over), []
     remarks = [f"{datum.series.column.heading}:{manner.lstrip(',')}."] if manner else []
-    remarks += [f"{heading}: not used." for heading in datum.unused_columns]
+    remarks += [*(f"{heading}: not used." for heading in datum.unused_columns), *label.remarks]
     return PlainDatum(place, label.text, number, label.measures), remarks
 
 
@@ -95,54 +94,43 @@ def _without_repeats(rows: list[PlainDatum | Unread]) -> Iterator[PlainDatum | U
 
 
 def _label(datum: TableDatum) -> _Label:
-    if is_formula(datum.label):
-        return _formula(datum.label)
-    inner, named = unwrapped(datum.label)
-    subject, usual = _subject(inner)
-    kind = (named if datum.series.is_alone else None) or datum.kind_of_column or usual
-    if usual is M and kind.has is B.has:
-        raise FlavorsumError(
-            f'{quoted(datum.label)} has no arrow. Write its parent too, as in "D0 -> K- pi+".'
-        )
-    return _Label(f"{kind.symbol}({subject})", kind, kind.measures)
+    inner = unwrapped(datum.label)[0]
+    is_lone_name = len(names_in(inner) or ()) == 1
+    no_arrow = FlavorsumError(
+        f'{quoted(datum.label)} has no arrow. Write its parent too, as in "D0 -> K- pi+".'
+    )
+    if not (names_process(inner) or is_lone_name or is_formula(datum.label)):
+        raise no_arrow
+    query = read_query(datum.label)
+    if not query.process:
+        return _formula(query)
+    _require_plain(query)
+    usual = M if query.is_particle else SIGMA if len(query.process.initial) > 1 else B
+    kind = (query.kind if datum.series.is_alone else None) or datum.kind_of_column or usual
+    if query.is_particle and kind.has is B.has:
+        raise no_arrow
+    return _Label(f"{kind.symbol}({query.subject})", kind, kind.measures, query.remarks)
 
 
-def _subject(text: str) -> tuple[str, Kind]:
-    """Return a process or a particle in plain names, and the kind of quantity that a bare value of it is."""
-    if not names_process(text):
-        names = names_in(text)
-        if not names or len(names) > 1:
-            raise FlavorsumError(f'{quoted(text)} has no arrow. Write its parent too, as in "D0 -> K- pi+".')
-        return names[0], M
-    process = read_process(text).without_conjugate_parent()
-    if process.later or process.part:
-        raise FlavorsumError(f"{quoted(text)} is a decay chain or a part of a decay.")
-    for name in (
-        name for sides in process.decays for side in sides for name in side if not is_specific(name)
-    ):
-        raise FlavorsumError(f"In {quoted(text)}, {quoted(name)} is no single particle that we know.")
-    return _written(process), SIGMA if len(process.initial) > 1 else B
+def _require_plain(query: Query) -> None:
+    """Refuse a process that is not one whole decay, or a sum of such, among particles that we know."""
+    assert query.process
+    if query.process.later or query.process.part:
+        raise FlavorsumError(f"{quoted(query.text)} is a decay chain or a part of a decay.")
+    names = (name for sides in query.process.decays for side in sides for name in side)
+    for name in (x for x in names if not is_specific(x)):
+        raise FlavorsumError(f"In {quoted(query.text)}, {quoted(name)} is no single particle that we know.")
 
 
-def _written(process: ProcessText) -> str:
-    finals = " + ".join(" ".join(final) for _, final in process.decays)
-    return f"{' '.join(process.initial)} -> {finals}{' + c.c.' if process.with_conjugates else ''}"
-
-
-def _formula(text: str) -> _Label:
+def _formula(query: Query) -> _Label:
     import sympy
 
-    kinds: list[Kind] = []
-
-    def symbol(kind: Kind, argument: str) -> Expression:
-        kinds.append(kind)
-        return sympy.Symbol(f"{kind.symbol}({_subject(argument)[0]})")
-
-    calls = {name: partial(symbol, kind) for kind in KINDS for name in (kind.symbol, *kind.spellings)}
-    expression = parse(plain_formula(text), calls=calls)
-    if not kinds or not expression.free_symbols:
-        raise FlavorsumError(f"{quoted(text)} names no quantity, or divides one by itself.")
-    is_sum = all(term.as_coeff_Mul()[1].is_Symbol for term in sympy.Add.make_args(expression))
-    measures = {kind.measures for kind in kinds} if is_sum else {FRACTION}
-    written = text if expression.atoms(sympy.Function) else str(expression)
-    return _Label(written, None, measures.pop() if len(measures) == 1 else FRACTION)
+    expression = query.expression
+    assert expression is not None
+    if not query.terms or not expression.free_symbols:
+        raise FlavorsumError(f"{quoted(query.text)} names no quantity, or divides one by itself.")
+    for term in query.terms.values():
+        _require_plain(term)
+    measures = measures_of(expression, {name: x.kind for name, x in query.terms.items() if x.kind})
+    written = query.text if expression.atoms(sympy.Function) else str(expression)
+    return _Label(written, None, measures, query.remarks)

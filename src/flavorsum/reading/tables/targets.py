@@ -2,19 +2,26 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.final_states import MIXED_KAONS, as_listed, conjugate, flavor_states
+from flavorsum.hadrons.final_states import (
+    as_listed,
+    conjugate,
+    flavor_states,
+    is_known,
+    mixed_kaons,
+)
 from flavorsum.hadrons.names import find_particle, known_name, meanings
-from flavorsum.hadrons.operators import second_phase_advice
-from flavorsum.hadrons.particles import Particle, particles
-from flavorsum.model.channel import CP, RATE, ChannelTable
+from flavorsum.hadrons.particles import Particle
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.multiplet import Multiplet
 from flavorsum.model.quantity import A_CP, FinalState, Kind
-from flavorsum.reading.channels import decays_in, locate
+from flavorsum.reading.channels import require_whole
 from flavorsum.reading.process import ARROW, ProcessText, names_process, read_process
+from flavorsum.reading.query import channel_of, read_query, require_two_phases
 
 _OTHER_QUANTITY = re.compile(
     r"\)\W*(?:/|\\times|×|\*|-|\+) *\W*[A-Za-zΓ\\]|\\frac"
@@ -47,8 +54,11 @@ class RowTarget(NamedTuple):
 
 
 class TargetReader:
+    """The reader of what rows are about. Its `remarks` say where a charge or a bar had to be chosen."""
+
     def __init__(self, table: ChannelTable) -> None:
         self.table = table
+        self.remarks: dict[str, None] = {}
 
     def read(self, text: str, inner: str, kind: Kind) -> RowTarget:
         """Return the target of a row whose label is `text`, and whose process is `inner`."""
@@ -93,31 +103,20 @@ class TargetReader:
         return particle is not None and own.isdisjoint([particle.name, particle.antiparticle])
 
     def _read(self, text: str, inner: str, kind: Kind) -> RowTarget:
-        if not names_process(inner) and not self.table.system.is_mass_matrix:  # it may be of another parent
+        system = self.table.system
+        if not names_process(inner) and not system.is_mass_matrix:  # it may be of another parent
             raise FlavorsumError(f'{quoted(text)} has no arrow. Write its parent too, as in "D0 -> K- pi+".')
-        process = decays_in(inner, self.table.system).without_conjugate_parent()
-        if process.others and kind is not A_CP and (seen := self._seen(text, process)):
-            return RowTarget(kind, seen)
-        process.require_single(text)
-        if _may_see_several_channels(process) and (seen := self._seen(text, process)):
-            return RowTarget(kind, seen)
-        return self._channel_or_conjugate(text, process, kind)
-
-    def _channel_or_conjugate(self, text: str, process: ProcessText, kind: Kind) -> RowTarget:
-        rules = CP if kind is A_CP else RATE
-        try:
-            return RowTarget(kind, self._channel(text, process, rules))
-        except FlavorsumError as error:
-            try:
-                mirrored = process._replace(
-                    initial=_mirrored(process.initial), final=_mirrored(process.final)
-                )
-                return RowTarget(kind, self._channel(text, mirrored, rules), True)
-            except FlavorsumError:
-                raise error from None
-
-    def _channel(self, text: str, process: ProcessText, kind: str) -> int:
-        return int(self.table.observed_as[locate(text, process, kind, self.table)[0]])
+        query = replace(read_query(text, system), kind=kind)
+        if query.process:
+            process = query.process.without_conjugate_parent()
+            require_whole(text, process, system)
+            is_mode = kind is not A_CP if process.others else _may_see_several_channels(process)
+            if is_mode and (seen := self._seen(text, process)):
+                self.remarks |= dict.fromkeys(query.remarks)
+                return RowTarget(kind, seen)
+        target = RowTarget(kind, *channel_of(query, self.table))
+        self.remarks |= dict.fromkeys(query.remarks)
+        return target
 
     def _seen(self, text: str, process: ProcessText) -> Seen | None:
         """Return the states that a row sees, or None unless it is a decay among catalogued particles."""
@@ -136,7 +135,7 @@ class TargetReader:
     def _definite_finals(self, process: ProcessText) -> list[list[str]] | None:
         """Return the final states, or None if some name is neither a particle nor K_S or K_L."""
         finals = [[self._specific(name, final) for name in final] for _, final in process.decays]
-        is_definite = all(name in MIXED_KAONS or _is_particle(name) for final in finals for name in final)
+        is_definite = all(is_known(name) for final in finals for name in final)
         return finals if is_definite else None
 
     def _specific(self, name: str, final: Sequence[str]) -> str:
@@ -154,23 +153,8 @@ class TargetReader:
         return {as_listed(parent, final) for parent, *final in found}
 
 
-def _is_particle(name: str) -> bool:
-    particle = find_particle(name)
-    return particle is not None and particle.name == name
-
-
-def require_two_phases(text: str, table: ChannelTable) -> None:
-    if len(table.system.hamiltonian.phases) != 2:
-        raise FlavorsumError(f"{quoted(text)} needs two weak phases. {second_phase_advice(table.system)}")
-
-
-def _mirrored(names: tuple[str, ...]) -> tuple[str, ...]:
-    generic = {"l+": "l-", "l-": "l+", "nubar": "nu"}
-    return tuple(particles()[x].antiparticle if _is_particle(x) else generic.get(x, x) for x in names)
-
-
 def _may_see_several_channels(process: ProcessText) -> bool:
     """Return whether it has K_S or K_L, or adds the conjugate state of a self-conjugate parent."""
     parent = find_particle(process.initial[0])
     is_sum = process.with_conjugates and parent and parent.antiparticle == parent.name
-    return bool(is_sum or set(MIXED_KAONS) & set(process.final))
+    return bool(is_sum or mixed_kaons(process.final))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from flavorsum.dataset.datum import Role
 from flavorsum.formats.figures import rounded, with_errors
+from flavorsum.hadrons.final_states import NEUTRAL_B
 from flavorsum.hadrons.operators import ELECTROWEAK_PENGUINS, is_charmless
 from flavorsum.hadrons.photon import lacks_photon
 from flavorsum.hadrons.selection import is_semileptonic
@@ -25,7 +26,6 @@ from flavorsum.reports.measurements import (
 )
 from flavorsum.reports.notes import left_out_of_fit, structure_notes
 from flavorsum.theory.basis import ties_penguins
-from flavorsum.theory.kinematics import NEUTRAL_B
 from flavorsum.theory.model import KAPPA
 
 INTERVALS = (

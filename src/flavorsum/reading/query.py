@@ -1,0 +1,352 @@
+"""The one reader of a label, and what a label means in a system.
+
+A label is a decay, a quantity such as A_CP(…) or tau(B0), or arithmetic of quantities. It is parsed and
+never run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.final_states import (
+    NEUTRAL_KAONS,
+    as_fed,
+    body,
+    favoured_first,
+    final_state,
+    is_known,
+    mixed_kaons,
+)
+from flavorsum.hadrons.generic import with_charges
+from flavorsum.hadrons.names import generic_name, meanings
+from flavorsum.hadrons.operators import second_phase_advice
+from flavorsum.hadrons.particles import Flavor
+from flavorsum.hadrons.subjects import Subjects, canonical, exists
+from flavorsum.model.channel import CP, RATE, ChannelTable
+from flavorsum.model.expression import Expression, Lexicon, parse, substituted
+from flavorsum.model.quantity import (
+    A_CP,
+    FRACTION,
+    HBAR,
+    KINDS,
+    TAU,
+    WIDTH,
+    B,
+    C,
+    Formula,
+    Kind,
+    M,
+    Observed,
+    Quantity,
+    S,
+    rate_kind,
+)
+from flavorsum.model.system import System
+from flavorsum.reading.channels import is_fed, locate, require_whole, with_parent
+from flavorsum.reading.markup import plain_formula
+from flavorsum.reading.process import ProcessText, names_process, read_process
+from flavorsum.reading.tables.meaning.labels import is_formula, unwrapped
+
+MAX_FORMULA = 5000
+MAX_GENERIC = 4
+_OTHER_LEPTON = {"l+": "l-", "l-": "l+", "nubar": "nu"}
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """A label as it was read.
+
+    It is one `kind` of quantity of a `process`, where a bare decay has no kind and a particle decays to
+    itself. Or it is an `expression`, whose symbols stand for the queries in `terms`. `remarks` say which
+    charges or bars had to be chosen.
+    """
+
+    text: str
+    kind: Kind | None = None
+    process: ProcessText | None = None
+    is_particle: bool = False
+    expression: Expression | None = None
+    terms: Mapping[Expression, Query] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def subject(self) -> str:
+        """Return its process or its particle in plain names."""
+        assert self.process
+        initial = " ".join(self.process.initial)
+        if self.is_particle:
+            return initial
+        finals = " + ".join(" ".join(final) for _, final in self.process.without_conjugate_parent().decays)
+        return f"{initial} -> {finals}{' + c.c.' if self.process.with_conjugates else ''}"
+
+    @property
+    def kaons(self) -> tuple[str, ...]:
+        """Return the K_S and K_L among the products."""
+        return mixed_kaons(self.process.final) if self.process else ()
+
+    @property
+    def measured_kind(self) -> Kind | None:
+        """Return the kind that the data have for it. C is −A_CP."""
+        return A_CP if self.kind is C else self.kind
+
+    def of_kind(self, kind: Kind | None) -> Query:
+        """Return another quantity of the same process."""
+        return replace(self, kind=kind)
+
+
+def read_query(text: str, system: System | None = None) -> Query:
+    """Return what a label says. A `system` only adds its own names, and lets a parent be left out."""
+    if not isinstance(text, str):
+        raise FlavorsumError(f'{quoted(text)} is no channel. Write one such as "D0 -> K+ pi-".')
+    inner, kind = unwrapped(text)
+    if kind is None and is_formula(text):
+        return read_arithmetic(text, system)
+    if system and not system.is_mass_matrix and kind not in (M, TAU, WIDTH) and not names_process(inner):
+        return Query(text, kind, with_parent(inner, system))
+    return replace(_read_single(kind, system, inner), text=text)
+
+
+def read_arithmetic(text: str, system: System | None = None, lexicon: Lexicon | None = None) -> Query:
+    """Return an expression of quantities and other symbols."""
+    import sympy
+
+    if not isinstance(text, str) or len(text) > MAX_FORMULA:
+        raise FlavorsumError(
+            f'{quoted(text)} is no expression. Write one such as "B(D0 -> K+ K-)/B(D0 -> pi+ pi-)", in at '
+            f"most {MAX_FORMULA:,} characters."
+        )
+    terms: dict[Expression, Query] = {}
+
+    def symbol(kind: Kind, argument: str) -> Expression:
+        term = _read_single(kind, system, argument)
+        terms[name := sympy.Symbol(f"{kind.symbol}({term.subject})")] = term
+        return name
+
+    calls = {name: partial(symbol, kind) for kind in KINDS for name in (kind.symbol, *kind.spellings)}
+    expression = parse(plain_formula(text.replace("ℬ", "B")), calls=calls, lexicon=lexicon)
+    remarks = tuple(remark for term in terms.values() for remark in term.remarks)
+    return Query(text, expression=expression, terms=terms, remarks=remarks)
+
+
+def _read_single(kind: Kind | None, system: System | None, text: str) -> Query:
+    own_names = system.names if system else set()
+    if not names_process(text):
+        return Query(text, kind, read_process(f"{text} -> {text}", own_names), is_particle=True)
+    typed = Query(text, kind, read_process(text, own_names))
+    assert typed.process
+    if typed.process.others or (system and (not system.is_catalogued or is_fed(typed.process, system))):
+        return typed
+    initial, final = with_charges(typed.process.initial, typed.process.final)
+    fed = as_fed(initial, final)
+    meant = replace(typed, process=typed.process._replace(initial=initial, final=fed))
+    if meant.process == typed.process:
+        return typed
+    cause = "" if fed == final else f", which is the state that {initial[0]} feeds"
+    return replace(meant, remarks=(f"{typed.subject} is read as {meant.subject}{cause}.",))
+
+
+def channel_of(query: Query, table: ChannelTable) -> tuple[int, bool]:
+    """Return the channel of a single decay, and whether the decay is the CP conjugate of that."""
+    process = _single_process(query, table.system)
+    rules = CP if query.measured_kind is A_CP else RATE
+    try:
+        return _located(query.text, process, rules, table), False
+    except FlavorsumError as error:
+        mirrored = process._replace(initial=_conjugate(process.initial), final=_conjugate(process.final))
+        try:
+            return _located(query.text, mirrored, rules, table), True
+        except FlavorsumError:
+            raise error from None
+
+
+def _single_process(query: Query, system: System) -> ProcessText:
+    if not query.process:
+        raise FlavorsumError(f"{quoted(query.text)} is an expression, and no single quantity.")
+    process = query.process.without_conjugate_parent()
+    require_whole(query.text, process, system)
+    process.require_single(query.text)
+    return process
+
+
+def _conjugate(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(body(x).antiparticle if is_known(x) else _OTHER_LEPTON.get(x, x) for x in names)
+
+
+def _located(text: str, process: ProcessText, rules: str, table: ChannelTable) -> int:
+    """Return a channel. That of a mode with K_S or K_L has the favoured kaon."""
+    if seen := _states_seen(process, table.system):
+        process = process._replace(final=seen[0])
+    return int(table.observed_as[locate(text, process, rules, table)[0]])
+
+
+def _states_seen(process: ProcessText, system: System) -> list[tuple[str, ...]]:
+    """Return the system's states that a mode with K_S or K_L sees, the favoured one first."""
+    is_decay = system.is_catalogued and all(map(is_known, process.initial + process.final))
+    if not is_decay or not mixed_kaons(process.final):
+        return []
+    members = {name for multiplet in system.final for name in multiplet.names}
+    fed = favoured_first(body(process.initial[0]), final_state(process.final))
+    return [state for state in fed if members.issuperset(state)]
+
+
+def observed_in(query: Query, table: ChannelTable) -> list[Observed]:
+    """Return the quantity of a system that a query names, or the rate and the A_CP of a bare decay.
+
+    A rate keeps its K_S or K_L only if the system has both of the channels behind it.
+    """
+    kind = query.measured_kind
+    rate = rate_kind(table)
+    if kind is A_CP:
+        require_two_phases(query.text, table)
+        return [Observed(A_CP, channel_of(query, table)[0])]
+    if kind and kind is not rate:
+        subjects = Subjects(table)
+        quantity = quantity_of(query, subjects)
+        if not (quantity.final and (observed := subjects.observed(quantity))):
+            raise FlavorsumError(f"{quoted(query.text)} is of no channel of {table.system}.")
+        return [observed]
+    channel, _ = channel_of(query, table)
+    assert query.process
+    has_both_kaons = len(_states_seen(query.process, table.system)) > 1
+    own = Observed(rate, channel, query.kaons if has_both_kaons else ())
+    return [own] if kind else [own, Observed(A_CP, channel)]
+
+
+def require_two_phases(text: str, table: ChannelTable) -> None:
+    """Refuse a CP asymmetry in a system that has none."""
+    if len(table.system.hamiltonian.phases) != 2:
+        raise FlavorsumError(f"{quoted(text)} needs two weak phases. {second_phase_advice(table.system)}")
+
+
+def read_formula(text: str, subjects: Subjects, lexicon: Lexicon | None = None) -> Formula:
+    """Return the formula of a text, in the names of a system where it leaves any open."""
+    return formula_of(read_arithmetic(text, subjects.table.system, lexicon), subjects)
+
+
+def formula_of(query: Query, subjects: Subjects) -> Formula:
+    """Return a query as arithmetic of definite quantities. C and widths become A_CP, B and lifetimes."""
+    import sympy
+
+    def symbol(quantity: Quantity) -> Expression:
+        quantities[name := sympy.Symbol(str(quantity))] = quantity
+        return name
+
+    def definition(quantity: Quantity) -> Expression:
+        if quantity.kind is C:
+            return -symbol(quantity._replace(kind=A_CP))
+        if quantity.kind is not WIDTH:
+            return symbol(quantity)
+        share = symbol(quantity._replace(kind=B)) if quantity.final else 1
+        return HBAR * share / symbol(Quantity(TAU, quantity.initial))
+
+    quantities: dict[Expression, Quantity] = {}
+    if query.process:
+        typed = symbol(canonical(quantity_of(query, subjects)))
+    else:
+        named = _quantities_among(query.terms, subjects)
+        typed = _renamed(query.expression, {old: symbol(x) for old, x in named.items()})
+    measures = measures_of(typed, {name: x.kind for name, x in quantities.items()})
+    expression = typed.xreplace({name: definition(x) for name, x in list(quantities.items())})
+    symbols = sorted(expression.free_symbols, key=str)
+    used = {x: quantities[x] for x in symbols if x in quantities}
+    return Formula(query.text, expression, used, tuple(x for x in symbols if x not in used), measures, typed)
+
+
+def _quantities_among(terms: Mapping[Expression, Query], subjects: Subjects) -> dict[Expression, Quantity]:
+    """Return the quantity of each term, in the one form that it shares with its conjugate."""
+    typed = {name: quantity_of(term, subjects) for name, term in terms.items()}
+    first: dict[Quantity, Quantity] = {}
+    for own in typed.values():
+        if (other := first.setdefault(canonical(own), own)) != own:
+            raise FlavorsumError(
+                f"{other} and {own} are one number here, which stands for a decay or a particle and for its "
+                "conjugate. Write A_CP(…) for a difference of rates."
+            )
+    return {name: canonical(own) for name, own in typed.items()}
+
+
+def _renamed(expression: Expression, symbols: Mapping[Expression, Expression]) -> Expression:
+    """Return an expression with other symbols. It is simplified, unless that could make a number grow."""
+    import sympy
+
+    is_plain = not expression.atoms(sympy.Function)
+    return expression.xreplace(symbols) if is_plain else substituted(expression, symbols)
+
+
+def measures_of(expression: Expression, kinds: Mapping[Expression, Kind]) -> str:
+    """Return what the unit of an expression measures, which is a fraction unless it is a plain sum."""
+    terms = [term.as_coeff_Mul()[1] for term in expression.as_ordered_terms()]
+    found = {kinds[term].measures if term in kinds else FRACTION for term in terms}
+    return found.pop() if len(found) == 1 else FRACTION
+
+
+def quantity_of(query: Query, subjects: Subjects) -> Quantity:
+    """Return the quantity of one particle or decay, which need not be of the system."""
+    assert query.kind and query.process
+    process = query.process
+    process.without_conjugate_parent().require_single(query.text)
+    parent = process.initial[0]
+    is_sum = process.with_conjugates and is_known(parent) and body(parent).antiparticle == parent
+    if process.part or process.later or is_sum:
+        raise FlavorsumError(f"{quoted(query.text)} is not one whole decay. Write each decay by itself.")
+    initial, final = _definite_names(query, subjects)
+    quantity = Quantity(query.kind, initial, final_state(final))
+    if not exists(quantity):
+        has_flavored_kaon = query.kind in (S, C) and set(NEUTRAL_KAONS) & set(final)
+        hint = " Name its kaon, as K_S or K_L." if has_flavored_kaon else ""
+        raise FlavorsumError(
+            f"There is no {quantity}: {query.kind.symbol} belongs to {query.kind.whose}.{hint}"
+        )
+    return quantity
+
+
+def _definite_names(query: Query, subjects: Subjects) -> tuple[tuple[str, ...], Sequence[str]]:
+    """Return the particles on either side of a process, preferring the system's for an open name."""
+    assert query.process
+    table = subjects.table
+    initial = query.process.initial
+    final = () if query.is_particle else query.process.final
+    if not table.system.is_catalogued or len(initial) > 1:
+        with suppress(FlavorsumError):
+            own = subjects.names(_located(query.text, query.process, RATE, table))
+            return own if final else (own[0], ())
+    choices = list(_choices(query.text, [*initial, *final], conserving=bool(final)))
+    if len(initial) > 1 or not choices:
+        raise FlavorsumError(
+            f"{quoted(query.text)} is no decay that conserves charge and the numbers of baryons and leptons."
+        )
+    members = table.system.names
+    choices = [x for x in choices if members.issuperset(x[1:])] or choices
+    of_first_parent = [x[1:] for x in choices if x[0] == choices[0][0]]
+    seen = {final_state(name for name in names if not body(name).is_neutrino) for names in of_first_parent}
+    if len(seen) > 1:  # only the neutrinos may stay open
+        raise FlavorsumError(
+            f"{quoted(query.text)} is more than one decay. Name each lepton and each charge."
+        )
+    return choices[0][:1], choices[0][1:]
+
+
+def _choices(text: str, names: list[str], conserving: bool) -> Iterator[tuple[str, ...]]:
+    """Yield the particles that the names may stand for."""
+    options = [_meanings_of(text, name) for name in names]
+    if sum(len(own) > 1 for own in options) > MAX_GENERIC:
+        raise FlavorsumError(f"{quoted(text)} has too many names such as l or nu. Name the particles.")
+    for choice in product(*options):
+        parent, *products = map(body, choice)
+        change = Flavor.change([parent], products)
+        broken = (change.charge, change.baryon_number, change.electron, change.muon, change.tau)
+        if not conserving or not any(broken):
+            yield choice
+
+
+def _meanings_of(text: str, name: str) -> Sequence[str]:
+    if is_known(name):
+        return [name]
+    if (generic := generic_name(name)) and (options := meanings(generic)):
+        return options
+    raise FlavorsumError(f"In {quoted(text)}, {quoted(name)} is no single particle that we know.")
