@@ -21,24 +21,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-
-import flavorsum as fs
 from flavorsum.api.fit_setting import natural_solver, setting_for
 from flavorsum.api.forecasting import Forecaster, has_amplitude_fit
-from flavorsum.api.inputs import DataArguments
+
+import flavorsum as fs
 from flavorsum.dataset.datum import Datum, Role
-from flavorsum.inference.amplitudes.coverage import case_of
 from flavorsum.inference.amplitudes.outcomes import Fitted
 from flavorsum.inference.amplitudes.random_fit import RandomFit
 from flavorsum.inference.amplitudes.results import Questions
 from flavorsum.inference.amplitudes.setting import Setting
+from flavorsum.inference.coverage import case_of
 from flavorsum.inference.likelihood import Likelihood
+from flavorsum.inference.prior import SecondTerm
+from flavorsum.inference.request import DataArguments
 from flavorsum.inference.search.descent import descended
 from flavorsum.inference.search.minima import Minima
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.probe import Probe
 from flavorsum.inference.search.structure import Structure
-from flavorsum.inference.second_term import SecondTerm
 from flavorsum.inference.threads import one_thread
 from flavorsum.model.progress import silent
 from flavorsum.model.quantity import A_CP, PHI, B

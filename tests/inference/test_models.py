@@ -13,7 +13,7 @@ from helpers import EXAMPLES, data_of, fit_in_limit
 from scipy import stats
 
 import flavorsum as fs
-from flavorsum.api.inputs import measured_solver
+from flavorsum.inference.request import measured_solver
 from flavorsum.solver.diagrams import diagram_table, values_at_zero_angle
 
 DP = "B0 -> D- pi+"

@@ -18,27 +18,15 @@ from flavorsum.api.estimates import (
     estimate_of,
     prediction_of,
 )
-from flavorsum.api.fit_setting import (
-    MAX_STARTS,
-    checked_breaking,
-    checked_count,
-    checked_second_term,
-    checked_seed,
-    model_source,
-    natural_setting,
-    setting_of,
-)
-from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
 from flavorsum.api.likelihoods import Likelihood
 from flavorsum.api.options import SystemKeywords
 from flavorsum.formats.document import Document
-from flavorsum.inference.amplitudes.outcomes import Fitted, Outcome
-from flavorsum.inference.amplitudes.results import MOST_SOLUTIONS, Questions, Results, in_section
-from flavorsum.inference.amplitudes.targets import Section, Target
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.progress import Progress, silent
-from flavorsum.reading.models.scans import read_scan
-from flavorsum.reading.models.source import ModelLike, split_names
+from flavorsum.inference.amplitudes.options import FitOptions, checked_breaking
+from flavorsum.inference.amplitudes.results import Results, in_section, settings_of
+from flavorsum.inference.answer import Answer, Section
+from flavorsum.inference.request import Parameters, Request, Texts, as_list
+from flavorsum.model.progress import Progress
+from flavorsum.reading.models.source import ModelLike
 from flavorsum.reading.parameters import read_parameters
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
@@ -47,6 +35,7 @@ from flavorsum.reports.amplitude_fit.json import against_plain_data, amplitude_f
 from flavorsum.reports.amplitude_fit.plot import amplitude_fit_plot
 from flavorsum.reports.display import Display
 from flavorsum.reports.provenance import Provenance, recorded
+from flavorsum.reports.reasons import worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,31 +65,31 @@ class FitWithBreaking:
     second_term: float | None = None
 
 
-def _estimates(outcomes: list[tuple[Target, Outcome]]) -> list[Prediction | FlatRange]:
-    in_order = sorted(outcomes, key=lambda pair: bool(pair[0].formula))
-    return [estimate_of(x.name, y) for x, y in in_order if isinstance(y, Interval)]
+def _estimates(answers: list[Answer], section: Section = Section.PREDICTIONS) -> list[Prediction | FlatRange]:
+    in_order = sorted(in_section(answers, section), key=lambda x: bool(x.target.formula))
+    return [estimate_of(x.target.name, x.interval) for x in in_order if x.interval]
 
 
-def _values(outcomes: list[tuple[Target, Outcome]], section: Section) -> dict[str, Prediction]:
-    return {x.quantity: x for x in _estimates(in_section(outcomes, section)) if isinstance(x, Prediction)}
+def _values(answers: list[Answer], section: Section) -> dict[str, Prediction]:
+    return {x.quantity: x for x in _estimates(answers, section) if isinstance(x, Prediction)}
 
 
 class AmplitudeFit(Report):
-    """The answers of `fit_amplitudes`. The intervals are computed when one of them is first needed.
+    """The answers of `fit_amplitudes`. The fit with breaking is made when it is first needed.
 
     With `epsilon` there are no degrees of freedom and no p-value.
     """
 
     _results: Results
-    _fit: Fitted
+    _chi2: float
 
     def __init__(self, results: Results) -> None:
-        vars(self).update(_results=results, _account=results.account, _fit=results.fit)
+        vars(self).update(_results=results, _account=results.account, _chi2=results.fit.chi2)
 
     @property
     def chi2(self) -> float:
         """Return the least χ²."""
-        return self._fit.chi2
+        return self._chi2
 
     @property
     def degrees_of_freedom(self) -> int | None:
@@ -126,7 +115,7 @@ class AmplitudeFit(Report):
 
     @cached_property
     def _estimates(self) -> list[Prediction | FlatRange]:
-        return _estimates(self._results.predictions)
+        return _estimates(self._results.answers)
 
     @property
     def predictions(self) -> tuple[Prediction, ...]:
@@ -141,14 +130,14 @@ class AmplitudeFit(Report):
     @property
     def parameters(self) -> dict[str, Prediction]:
         """Return the model's parameters that the data fix, by names such as `x`, `|N|` and `arg(N/T)`."""
-        return _values(self._results.outcomes, Section.PARAMETERS)
+        return _values(self._results.answers, Section.PARAMETERS)
 
     @property
     def combinations(self) -> dict[str, Prediction]:
         """Return the moduli of some sums of free amplitudes, which the data fix although they do not fix
         each.
         """
-        return _values(self._results.outcomes, Section.COMBINATIONS)
+        return _values(self._results.answers, Section.COMBINATIONS)
 
     @property
     def against_plain(self) -> ModelGain | None:
@@ -185,22 +174,21 @@ class AmplitudeFit(Report):
     def solutions(self) -> tuple[Solution, ...]:
         """Return the distinct minima that were found, the best first. Mirror images count as one."""
         results = self._results
-        fixed = [(x.name, x.probe) for x in results.targets if x.probe and not x.probe.is_flat]
         found = []
-        for chi2, values in results.solutions[: results.questions.solutions]:
+        for chi2, delta_chi2, values in results.solutions[: results.options.solutions]:
             amplitudes = {
                 self._name(number): cmath.rect(values[x.modulus], values[x.phase] if x.phase else 0.0)
                 for number, x in enumerate(results.polars)
                 if x.modulus
             }
-            predictions = {name: values[probe] for name, probe in fixed}
-            found.append(Solution(chi2, max(chi2 - self.chi2, 0.0), amplitudes, predictions))
+            predictions = {target.name: values[probe] for target, probe in results.fixed}
+            found.append(Solution(chi2, delta_chi2, amplitudes, predictions))
         return tuple(found)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """Return the function that was minimised."""
-        return Likelihood(self._fit.likelihood, [self._results.setting], self._fit.minima)
+        return Likelihood(self._results.fit.likelihood, [self._results.setting], self._results.fit.minima)
 
     @cached_property
     def with_breaking(self) -> FitWithBreaking | None:
@@ -210,14 +198,14 @@ class AmplitudeFit(Report):
         broken = self._results.broken
         if not broken:
             return None
-        estimates = _estimates(in_section(broken.outcomes, Section.PREDICTIONS))
+        estimates = _estimates(broken.answers)
         return FitWithBreaking(
-            broken.epsilon,
+            broken.breaking.value,
             *broken.breaking.interval,
             broken.fit.chi2,
             tuple(x for x in estimates if isinstance(x, Prediction)),
             tuple(x for x in estimates if isinstance(x, FlatRange)),
-            {datum.name: sigma for datum, sigma in broken.unexplained},
+            dict(broken.unexplained),
             Likelihood(broken.fit.likelihood, [broken.setting], broken.fit.minima),
             broken.second_term and broken.second_term.value,
         )
@@ -249,6 +237,7 @@ def _beside_saved_system(provenance: Provenance) -> dict[str, Any]:
 
 
 @recorded
+@worded
 def fit_amplitudes(
     system: SystemLike,
     *,
@@ -286,20 +275,10 @@ def fit_amplitudes(
     free: marked diagrams that are parameters too, such as "T[3s],E[1s]" or "first-order".
     second_term: with breaking, the natural size of the second weak term. By default the data weigh it.
     """
-    size = checked_size(epsilon or 0, 1)
-    scanned = [read_scan(text) for text in split_names(as_list(scan))]
-    counts = (
-        checked_count("starts", starts, MAX_STARTS),
-        checked_count("solutions", solutions, MOST_SOLUTIONS),
+    fit_options = FitOptions.of(epsilon, breaking, second_term, progress, starts, seed, solutions, scan)
+    source = fit_options.model(model, free)
+    request = Request(
+        data, correlations, parameters, only, exclude, average, phase_space, progress, **options
     )
-    checked_seed(seed)
-    random = checked_breaking(breaking, size)
-    second = checked_second_term(second_term)
-    source = model_source(model, free, scanned)
-    arguments = DataArguments(
-        data, correlations, parameters, only, exclude, average, predict, observable, source
-    )
-    setting, asked = setting_of(system, options, arguments, phase_space, progress)
-    natural = natural_setting(setting, options, arguments, phase_space) if random else None
-    questions = Questions(asked, size, scanned, *counts, seed, progress or silent, random, second_term=second)
-    return AmplitudeFit(Results(setting, questions, natural))
+    setting, natural = settings_of(system, request, fit_options, source, predict, observable)
+    return AmplitudeFit(Results(setting, fit_options, natural))

@@ -6,11 +6,10 @@ from typing import Any, Unpack
 
 from flavorsum.api.options import CheckKeywords, SystemKeywords
 from flavorsum.api.results import RuleSet, SumRules
-from flavorsum.api.systems import system_of
 from flavorsum.model.channel import CP
 from flavorsum.model.progress import Progress, silent
 from flavorsum.model.relation import Verdict
-from flavorsum.reading.system import SystemLike
+from flavorsum.reading.system import SystemLike, system_of
 from flavorsum.reports.provenance import recorded
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.interface import Settings

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.inputs import CallInputs, DataArguments, Parameters, Texts, measured_solver
 from flavorsum.api.options import SystemKeywords
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
 from flavorsum.formats.json import stream
+from flavorsum.inference.answer import Answer
 from flavorsum.inference.comparison.findings import Analysis
 from flavorsum.inference.comparison.polarised import PolarisedTest
-from flavorsum.inference.comparison.predictions import RulePrediction
 from flavorsum.inference.comparison.rule_tests import RuleTest
+from flavorsum.inference.request import Parameters, Request, Texts
 from flavorsum.model.channel import Channel
+from flavorsum.model.inputs import central, error
+from flavorsum.model.measurement import Estimate, Missing
 from flavorsum.model.progress import Progress
+from flavorsum.model.rules import Terms
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
@@ -28,6 +31,7 @@ from flavorsum.reports.comparison import json as comparison_json
 from flavorsum.reports.comparison import plot as comparison_plot
 from flavorsum.reports.display import Display
 from flavorsum.reports.provenance import Provenance, recorded
+from flavorsum.reports.rows import rows_summary, unused_rows
 from flavorsum.reports.views import Displayed, Frozen
 
 if TYPE_CHECKING:
@@ -46,7 +50,7 @@ class Report(Displayed, Frozen):
     @property
     def unmatched_rows(self) -> tuple[str, ...]:
         """Return the rows of the data file that are not used, each with the reason."""
-        return self._account.unused
+        return unused_rows(self._account)
 
     def render(
         self,
@@ -88,6 +92,43 @@ class Observable:
     reason: str | None
 
 
+@dataclass(frozen=True)
+class RulePrediction:
+    """Σ weight · (branching fraction, mass or CP asymmetry) over channels; the first weight is 1.
+
+    `rule` fixes it. If it `is_mean`, other rules count too, and this one alone would give `by_rule`,
+    a value and its experimental error.
+    The breaking error is multiplied by `scale` where the data break such rules by more than expected.
+    """
+
+    order: int
+    weights: tuple[tuple[int, float], ...]
+    value: float
+    experimental_error: float
+    breaking_error: float
+    rule: Terms
+    is_mean: bool = False
+    by_rule: tuple[float, float] | None = None
+    scale: float = 1.0
+    inputs: tuple[Estimate, ...] = field(default=(), repr=False)
+
+
+def _rule_prediction(answer: Answer) -> RulePrediction:
+    rule = answer.rule
+    assert rule and answer.value is not None
+    figures = answer.value, rule.experimental_error, rule.breaking_error
+    return RulePrediction(
+        rule.order,
+        answer.target.weights,
+        *figures,
+        rule.terms,
+        rule.is_mean,
+        rule.alone,
+        rule.scale,
+        rule.inputs,
+    )
+
+
 class Comparison(Report):
     """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
 
@@ -112,14 +153,16 @@ class Comparison(Report):
 
     @property
     def predictions(self) -> tuple[RulePrediction, ...]:
-        return tuple(self._analysis.main.predictions)
+        return tuple(map(_rule_prediction, self._analysis.main.predictions))
 
     @property
     def ratio_predictions(self) -> tuple[tuple[str, RulePrediction], ...]:
         """Return the predictions of ratios, each after the name of the branching fraction that it is a ratio
         to.
         """
-        return tuple((unit.label, x) for unit, x in self._analysis.main.ratio_predictions)
+        return tuple(
+            (str(x.target.reference), _rule_prediction(x)) for x in self._analysis.main.ratio_predictions
+        )
 
     @property
     def cp_tests(self) -> tuple[RuleTest, ...]:
@@ -132,7 +175,7 @@ class Comparison(Report):
 
     @property
     def cp_predictions(self) -> tuple[RulePrediction, ...]:
-        return tuple(self._analysis.cp.predictions) if self._analysis.cp else ()
+        return tuple(map(_rule_prediction, self._analysis.cp.predictions)) if self._analysis.cp else ()
 
     @property
     def polarised_tests(self) -> tuple[PolarisedTest, ...]:
@@ -142,10 +185,14 @@ class Comparison(Report):
     @property
     def observables(self) -> tuple[Observable, ...]:
         """Return the value of each expression that was asked for."""
-        return tuple(
-            Observable(x["expression"], x["value"], x["error"], x.get("reason"))
-            for x in comparison_json.observables(self._analysis)
-        )
+        observables = []
+        for formula, found in self._analysis.asked:
+            if isinstance(found, Missing):
+                observables.append(Observable(formula.text, None, None, found.reason))
+            else:
+                value = self._analysis.inputs.estimate(found)
+                observables.append(Observable(formula.text, central(value), error(value), None))
+        return tuple(observables)
 
     def plot(self) -> Figure:
         """Return a figure of each test with its error, against the expected breaking."""
@@ -163,7 +210,7 @@ class Comparison(Report):
 
 def data_summary(report: Report) -> list[str]:
     """Return the command's lines on the user's data. It is not part of the public interface."""
-    return report._account.summary
+    return rows_summary(report._account)
 
 
 @recorded
@@ -193,7 +240,8 @@ def compare(
     phase_space: divide each rate by its phase space.
     observable: expressions to evaluate, such as "B(D0 -> K+ K-)/B(D0 -> pi+ pi-)".
     """
-    solver = measured_solver(system, options, progress)
-    arguments = DataArguments(data, correlations, parameters, only, exclude, average, observable=observable)
-    inputs = CallInputs(solver, arguments, phase_space)
-    return Comparison(Analysis(inputs.dataset, inputs.kinematics, epsilon))
+    request = Request(
+        data, correlations, parameters, only, exclude, average, bool(phase_space), progress, **options
+    )
+    case = request.case(request.solver(system), observable=observable)
+    return Comparison(Analysis(case.dataset, case.kinematics, epsilon))

@@ -4,30 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flavorsum.api.comparing import Report
-from flavorsum.api.fit_setting import checked_second_term
-from flavorsum.api.inputs import (
-    CallInputs,
-    DataArguments,
-    Parameters,
-    Texts,
-    checked_size,
-    measured_solver,
-)
 from flavorsum.api.options import SystemKeywords
 from flavorsum.formats.document import Document
-from flavorsum.inference.comparison.findings import Analysis
-from flavorsum.inference.convex.fitting import LARGEST_BREAKING, Fitting, Range
-from flavorsum.inference.convex.limits import require_fittable
-from flavorsum.inference.convex.solvers import solver_library
-from flavorsum.model.progress import Progress, silent
+from flavorsum.inference.amplitudes.options import checked_second_term
+from flavorsum.inference.convex.fitting import LARGEST_BREAKING, Fitting, convex_fit
+from flavorsum.inference.request import Parameters, Request, Texts, checked_size
+from flavorsum.model.progress import Progress
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.display import Display
 from flavorsum.reports.fit.document import fit_document
-from flavorsum.reports.fit.json import fit_data
+from flavorsum.reports.fit.json import fit_data, range_data
 from flavorsum.reports.fit.plot import fit_plot
 from flavorsum.reports.provenance import recorded
 from flavorsum.theory.basis import SUPPRESSED_TERM
@@ -36,13 +27,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
+class Range:
+    """The values of one quantity that the convex fit allows.
+
+    `observable` is "B", "sigma" or "A_CP". `high` is None where nothing bounds it.
+
+    If no branching fraction is known, it is the range of the ratio to the one that it is `relative_to`.
+    """
+
+    process: str
+    observable: str
+    low: float
+    high: float | None
+    unconstrained: bool
+    relative_to: str | None = None
+
+
 class Fit(Report):
     """The answers of `fit`. A figure is None if the solver did not converge."""
 
     _fitting: Fitting
 
     def __init__(self, fitting: Fitting) -> None:
-        found = [x for x in fitting.ranges.values() if x]
+        found = [Range(**range_data(x)) for x in fitting.answers if x.interval]
         vars(self).update(_fitting=fitting, _account=fitting.account)
         vars(self).update(ranges=tuple(x for x in found if not x.relative_to))
         vars(self).update(ratio_ranges=tuple(x for x in found if x.relative_to))
@@ -99,12 +107,7 @@ def fit(
     """
     size = None if epsilon is None else checked_size(epsilon, LARGEST_BREAKING)
     cap = checked_second_term(second_term) or SUPPRESSED_TERM
-    solver = measured_solver(system, options, progress)
-    require_fittable(solver.system)
-    solver_library()
-    inputs = CallInputs(
-        solver, DataArguments(data, correlations, parameters, only, exclude, average, predict), phase_space
+    request = Request(
+        data, correlations, parameters, only, exclude, average, bool(phase_space), progress, **options
     )
-    analysis = Analysis(inputs.dataset, inputs.kinematics)
-    size = analysis.breaking.epsilon if size is None else size
-    return Fit(Fitting(analysis, size, inputs.angle.value, inputs.asked, progress or silent, cap))
+    return Fit(convex_fit(request, system, predict, size, cap))

@@ -11,39 +11,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flavorsum.api.estimates import FlatRange, Prediction, estimate_of
-from flavorsum.api.fit_setting import (
-    MAX_STARTS,
-    checked_breaking,
-    checked_count,
-    checked_second_term,
-    checked_seed,
-    model_source,
-    natural_setting,
-    setting_of,
-)
-from flavorsum.api.inputs import DataArguments, Parameters, Texts, checked_size
 from flavorsum.api.options import SystemKeywords
-from flavorsum.api.words import Words
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.exact.rows import Array
 from flavorsum.inference import likelihood as stacked
+from flavorsum.inference.amplitudes.options import MAX_STARTS, FitOptions, checked_count, checked_seed
 from flavorsum.inference.amplitudes.outcomes import Fitted
-from flavorsum.inference.amplitudes.results import Questions, Results
+from flavorsum.inference.amplitudes.results import Results, settings_of
 from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.amplitudes.subjects import probe_of
 from flavorsum.inference.expressions import Expressions
 from flavorsum.inference.joint import joint
+from flavorsum.inference.request import Parameters, Request, Texts
 from flavorsum.inference.search.descent import descended
 from flavorsum.inference.search.gauge import Gauge
 from flavorsum.inference.search.minima import Minima, Search
 from flavorsum.inference.search.objective import Objective
-from flavorsum.inference.search.probe import Probe
+from flavorsum.inference.search.probe import Interval, Probe
 from flavorsum.inference.search.structure import Structure
 from flavorsum.inference.threads import one_thread
+from flavorsum.inference.words import Words
+from flavorsum.model.measurement import ReasonedError
 from flavorsum.model.progress import Progress, silent
 from flavorsum.reading.models.source import ModelLike, ModelSource
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
+from flavorsum.reports.reasons import worded
 from flavorsum.reports.views import Frozen
 
 
@@ -177,6 +170,7 @@ class Likelihood(Frozen):
         first = self._settings[0]
         return Words(first.kinematics, ModelSource(first.custom.user.source), first.dataset.parameters)
 
+    @worded
     def predict(self, quantity: str, x: ArrayLike) -> float:
         """Return a quantity such as "B(Bs0 -> pi0 pi0)", or an expression of several, at a point."""
         if not isinstance(quantity, str) or quantity not in self._predictors:
@@ -184,6 +178,7 @@ class Likelihood(Frozen):
             self._predictors[quantity] = extended.expressions([probe.expression])
         return float(self._predictors[quantity].values(self._stacked.points(self._point(x)[None]))[0, 0])
 
+    @worded
     def interval(self, quantity: str) -> Prediction | FlatRange:
         """Return the 68% and 95% profile intervals of a quantity, an expression or a parameter."""
         with one_thread():
@@ -195,8 +190,10 @@ class Likelihood(Frozen):
             probe = probe._replace(is_flat=not Structure(extended).fixes([probe])[0])
             minima = Minima(Objective(extended), self._minima.ends, self._minima.reached)
             (outcome,) = Fitted(minima, [], silent).outcomes([probe])
-        if isinstance(outcome, str):
-            raise FlavorsumError(f"{quantity} has no interval, as {outcome}.")
+        if not isinstance(outcome, Interval):
+            raise ReasonedError(
+                self._settings[0].table.system, f"{quantity} has no interval, as ", outcome, "."
+            )
         return estimate_of(quantity, outcome)
 
     def renamed(self, names: Mapping[str, str]) -> Likelihood:
@@ -222,6 +219,7 @@ class Likelihood(Frozen):
         return Likelihood(joint(self._stacked, other._stacked), [*self._settings, *other._settings])
 
 
+@worded
 def likelihood(
     system: SystemLike,
     *,
@@ -246,15 +244,13 @@ def likelihood(
     It takes the arguments of `fit_amplitudes` that choose the model and the data. With `breaking`, the
     random amplitudes are further parameters, whose scales are those of the best fit.
     """
-    size = checked_size(epsilon or 0, 1)
-    random = checked_breaking(breaking, size)
-    second = checked_second_term(second_term)
-    arguments = DataArguments(
-        data, correlations, parameters, only, exclude, average, predict, (), model_source(model, free)
+    fit_options = FitOptions.of(epsilon, breaking, second_term, progress)
+    source = fit_options.model(model, free)
+    request = Request(
+        data, correlations, parameters, only, exclude, average, phase_space, progress, **options
     )
-    setting, _ = setting_of(system, options, arguments, phase_space, progress)
-    natural = natural_setting(setting, options, arguments, phase_space) if random else None
-    questions = Questions(progress=progress or silent, breaking=random, second_term=second)
-    if random and (broken := Results(natural or setting, questions).broken):
-        return Likelihood(broken.fit.likelihood, [broken.setting], broken.fit.minima)
-    return Likelihood(setting.likelihood(size), [setting])
+    setting, natural = settings_of(system, request, fit_options, source, predict)
+    if fit_options.breaking and (broken := Results(natural or setting, fit_options).broken):
+        minima = broken.first_minima
+        return Likelihood(minima.objective.likelihood, [broken.setting], minima)
+    return Likelihood(setting.likelihood(epsilon=fit_options.epsilon), [setting])

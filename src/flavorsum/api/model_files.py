@@ -2,14 +2,17 @@
 
 from typing import Unpack
 
-from flavorsum.api.fit_setting import setting_of
-from flavorsum.api.inputs import DataArguments
 from flavorsum.api.options import SystemKeywords
+from flavorsum.inference.amplitudes.setting import setting_of
+from flavorsum.inference.request import Request
+from flavorsum.reading.models.source import ModelSource
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.model_file import ModelFile
+from flavorsum.reports.reasons import worded
 
 
+@worded
 def model_file(
     system: SystemLike, *, data: TableLike | None = None, **options: Unpack[SystemKeywords]
 ) -> str:
@@ -17,5 +20,6 @@ def model_file(
 
     It needs `data` only where the PDG has none.
     """
-    setting, _ = setting_of(system, options, DataArguments(data), None, None)
+    request = Request(data, **options)
+    setting = setting_of(request, request.solver(system, prefers_photon=True), ModelSource(None))
     return ModelFile(setting.model).text

@@ -7,33 +7,21 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from flavorsum.api.comparing import Report
-from flavorsum.api.fit_setting import (
-    MAX_STARTS,
-    checked_breaking,
-    checked_count,
-    checked_second_term,
-    checked_seed,
-    model_source,
-)
-from flavorsum.api.forecasting import Forecaster
-from flavorsum.api.inputs import DataArguments, Parameters, Texts, as_list, checked_size
 from flavorsum.api.options import SystemKeywords
-from flavorsum.errors import FlavorsumError
+from flavorsum.dataset.rows import joined_accounts
 from flavorsum.formats.document import Document
-from flavorsum.inference.amplitudes.results import Questions
-from flavorsum.inference.prediction.forecast import Forecast
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.progress import Progress, silent
+from flavorsum.inference.amplitudes.options import FitOptions
+from flavorsum.inference.answer import Answer
+from flavorsum.inference.prediction.predictors import predicted
+from flavorsum.inference.request import Parameters, Request, Texts, as_list
+from flavorsum.model.progress import Progress
 from flavorsum.reading.models.source import ModelLike
 from flavorsum.reading.tables.source import TableLike
+from flavorsum.reports.answers import finite
 from flavorsum.reports.display import Display
-from flavorsum.reports.measurements import edition
-from flavorsum.reports.prediction.document import prediction_document
-from flavorsum.reports.prediction.json import prediction_json
+from flavorsum.reports.prediction import not_predicted_text, prediction_data, prediction_document
 from flavorsum.reports.provenance import recorded
-from flavorsum.reports.rows import disagreements, rows_data
-
-MOST_ASKED = 50
+from flavorsum.reports.reasons import worded
 
 
 @dataclass(frozen=True)
@@ -55,45 +43,46 @@ class Predicted:
 
 
 class Predictions(Report):
-    """The answers of `predict`. `not_predicted` gives the reason for each quantity that has no number."""
+    """The answers of `predict`."""
 
-    _forecasts: Sequence[Forecast]
-    _forecaster: Forecaster
-    predictions: tuple[Predicted, ...]
-    not_predicted: dict[str, str]
+    _answers: Sequence[Answer]
+    _model: dict[str, Any] | None
 
-    def __init__(self, forecasts: Sequence[Forecast], forecaster: Forecaster) -> None:
-        data = prediction_json(forecasts)
-        names = Predicted.__dataclass_fields__
-        vars(self).update(
-            _forecasts=forecasts,
-            _forecaster=forecaster,
-            _account=forecaster.account,
-            predictions=tuple(Predicted(*(x[name] for name in names)) for x in data["predictions"]),
-            not_predicted={x["quantity"]: x["reason"] for x in data["not_predicted"]},
+    def __init__(self, answers: Sequence[Answer], model: dict[str, Any] | None) -> None:
+        account = joined_accounts([x.rows for x in answers if x.rows])
+        vars(self).update(_answers=answers, _model=model, _account=account)
+
+    @property
+    def predictions(self) -> tuple[Predicted, ...]:
+        """Return each quantity that has a value or a range."""
+        return tuple(
+            Predicted(
+                x.target.name,
+                x.value,
+                own.low,
+                own.high,
+                finite(own.low95),
+                finite(own.high95),
+                x.method.value,
+            )
+            for x in self._answers
+            if (own := x.interval)
         )
 
     @property
-    def _cites_pdg(self) -> bool:
-        return any(isinstance(x.outcome, Interval) for x in self._forecasts)
+    def not_predicted(self) -> dict[str, str]:
+        """Return the reason for each quantity that has no number."""
+        return {x.target.name: not_predicted_text(x) for x in self._answers if x.reason}
 
     def _data(self) -> dict[str, Any]:
-        datasets = self._forecaster.datasets
-        rows = [rows_data(dataset, self._account) for dataset in datasets]
-        replaced = {x["source"]: x for own in rows for x in own["replaced"]}
-        merged = rows[0] | {"replaced": list(replaced.values())} if rows else {}
-        return (
-            prediction_json(self._forecasts)
-            | merged
-            | {"edition": edition(self._cites_pdg), "model": self._forecaster.model}
-        )
+        return prediction_data(self._answers, self._account) | {"model": self._model}
 
     def _document(self, display: Display) -> Document:
-        warnings = (text for dataset in self._forecaster.datasets for text in disagreements(dataset))
-        return prediction_document(self._forecasts, list(dict.fromkeys(warnings)), self._cites_pdg)
+        return prediction_document(self._answers, self._account)
 
 
 @recorded
+@worded
 def predict(
     what: Texts,
     *more: str,
@@ -120,26 +109,10 @@ def predict(
     is SU(3) where the particles have a multiplet of it.
     second_term: the natural size of the second weak term beside the first. By default the data weigh it.
     """
-    texts = [*as_list(what), *more]
-    if not 0 < len(texts) <= MOST_ASKED:
-        raise FlavorsumError(f'Name from 1 to {MOST_ASKED} decays or quantities, such as "Bs0 -> D- pi+".')
-    size = checked_size(epsilon or 0, 1)
-    questions = Questions(
-        epsilon=size,
-        starts=checked_count("starts", starts, MAX_STARTS),
-        seed=checked_seed(seed),
-        progress=progress or silent,
-        breaking=checked_breaking(breaking, size),
-        is_only_asked=True,
-        second_term=checked_second_term(second_term),
+    fit_options = FitOptions.of(epsilon, breaking, second_term, progress, starts, seed)
+    source = fit_options.model(model, free)
+    request = Request(
+        data, correlations, parameters, only, exclude, average, phase_space, progress, **options
     )
-    arguments = DataArguments(
-        data, correlations, parameters, only, exclude, average, model=model_source(model, free)
-    )
-    forecaster = Forecaster(options, arguments, phase_space, questions)
-    systems = [forecaster.solver_for(text) for text in texts]  # a misspelt one is refused before any fit
-    forecasts = [x for text, solver in zip(texts, systems, strict=True) for x in forecaster.of(text, solver)]
-    by_name: dict[str, Forecast] = {}
-    for forecast in forecasts:
-        by_name.setdefault(forecast.target.name, forecast)
-    return Predictions(list(by_name.values()), forecaster)
+    answers = predicted([*as_list(what), *more], request, source, fit_options)
+    return Predictions(answers, None if source.is_empty else source.tables)

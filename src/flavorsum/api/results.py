@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
-from flavorsum.api.checking import verdict_on
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
@@ -16,6 +15,7 @@ from flavorsum.model.diagrams import DiagramTable
 from flavorsum.model.relation import Verdict
 from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
+from flavorsum.reading.verdict import verdict_on
 from flavorsum.reports import notes, plots
 from flavorsum.reports.display import Display, DisplayOptions
 from flavorsum.reports.provenance import Provenance

@@ -11,7 +11,6 @@ from typer import Argument, Option
 import flavorsum
 from flavorsum.api import calls
 from flavorsum.api.results import RuleSet
-from flavorsum.api.systems import system_of
 from flavorsum.cli.options import (
     Breaking,
     DataOption,
@@ -42,7 +41,7 @@ from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writabl
 from flavorsum.formats.json import stream
 from flavorsum.model.channel import KINDS
 from flavorsum.model.system import symmetry_named
-from flavorsum.reading.system import held_system
+from flavorsum.reading.system import held_system, system_of
 from flavorsum.reports import plots
 from flavorsum.reports.display import Display
 from flavorsum.reports.multiplets import multiplets_answer

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from flavorsum.data import parts, pdg
 from flavorsum.data.links import Link, Path, along, best_paths
-from flavorsum.data.mode_text import FOR_BOTH_LEPTONS, LEPTON, ModeReading, readings, state_of
+from flavorsum.data.mode_text import LEPTON, ModeReading, readings, state_of
 from flavorsum.hadrons.final_states import MIXED_KAONS, as_seen_with_k_s, flavor_states
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
-from flavorsum.model.causes import Cause
+from flavorsum.model.causes import Cause, Remark
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode
 from flavorsum.model.quantity import FinalState
 
@@ -157,7 +157,7 @@ def _estimate(parent: Particle, entry: pdg.PdgEntry, path: Path, state: FinalSta
     if sum(name in MIXED_KAONS for name in state) == 1 and not parent.flavor.b:
         estimate = estimate.noting("may include CP violation in kaon mixing, of a few 10⁻³")
     if LEPTON in entry.description:
-        estimate = estimate.noting(FOR_BOTH_LEPTONS)
+        estimate = estimate.noting(Remark.BOTH_LEPTONS)
     if sign < 0:
         estimate = estimate.noting("listed as C = −A_CP")
     return estimate.noting(entry.quirks.get("remarks", ""))

@@ -15,7 +15,6 @@ _CONJUGATES = re.compile(r"\s*\+ ?c\.c\.?$")
 _EITHER_CHARGE = re.compile(r"([+-])(?!\1)([+-])$")
 _NEUTRINOS = ("nu_e", "nu_mu", "nu_tau")
 _MAX_STATES = 300
-FOR_BOTH_LEPTONS = "for electrons and muons alike"
 LEPTON = "lepton"
 NEUTRINO_PAIR = re.compile(r"\b(?:nu nubar|nubar nu)\b")
 

@@ -7,7 +7,6 @@ from functools import cache
 from flavorsum.data import parts, pdg
 from flavorsum.data.chains import unfolded
 from flavorsum.data.mode_text import (
-    FOR_BOTH_LEPTONS,
     LEPTON,
     NEUTRINO_PAIR,
     ModeReading,
@@ -21,7 +20,7 @@ from flavorsum.data.rescaled import as_measured
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.final_states import conjugate, flavor_states, transition_of
 from flavorsum.hadrons.particles import Particle
-from flavorsum.model.causes import Cause
+from flavorsum.model.causes import Cause, Remark
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode
 from flavorsum.model.quantity import FinalState
 
@@ -141,7 +140,7 @@ def _remarks(entry: pdg.PdgEntry, text: str) -> Iterator[str]:
         yield f"only its ratios count, as its listed value {model}"
     yield entry.quirks.get("remarks", "")
     if LEPTON in text:
-        yield FOR_BOTH_LEPTONS
+        yield Remark.BOTH_LEPTONS
     if NEUTRINO_PAIR.search(text):
         yield "summed over the kinds of neutrino"
     if _WHOLE_WIDTH.fullmatch(entry.text):

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from functools import cache
 
 from flavorsum.data import parts, pdg
-from flavorsum.data.mode_text import FOR_BOTH_LEPTONS, LEPTON, ModeReading, readings
+from flavorsum.data.mode_text import LEPTON, ModeReading, readings
 from flavorsum.hadrons.final_states import as_seen_with_k_s, body, flavor_states
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import exists
-from flavorsum.model.causes import Cause
+from flavorsum.model.causes import Cause, Remark
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.model.quantity import ALPHA, F_L, PHI, Kind, Quantity, S
 
@@ -94,9 +94,11 @@ def _value(entry: pdg.PdgEntry, quantity: Quantity) -> Found:
         return _from_phase(entry.identifier, entry.found, unit, quantity)
     estimate = Estimate.of(entry.found).scaled(unit)
     if LEPTON in entry.description:
-        estimate = estimate.noting(FOR_BOTH_LEPTONS)
+        estimate = estimate.noting(Remark.BOTH_LEPTONS)
     if "assume_isospin" in entry.quirks:
         estimate = estimate.assuming_isospin(pdg.BY_ISOSPIN)
+    if "unpolarised" in entry.quirks:
+        estimate = estimate.noting(Remark.UNPOLARISED)
     return estimate.noting(entry.quirks.get("remarks", ""))
 
 

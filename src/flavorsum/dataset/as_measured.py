@@ -6,7 +6,7 @@ A quantity from outside the system gets a datum of its own, and so does any othe
 
 import math
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from flavorsum.dataset.references import anchor, references_of
 from flavorsum.dataset.replacements import value_of
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.subjects import canonical
+from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
 from flavorsum.model.inputs import Inputs, Uncertain, central, error, response
 from flavorsum.model.measurement import Applied, Estimate, Factor, Limit, Measurement, Missing, Relative
@@ -62,6 +63,12 @@ class _Holder(NamedTuple):
     estimate: Estimate
 
 
+def symbol_of(quantity: Observed, table: ChannelTable) -> Expression:
+    """Return the symbol of a quantity of a system, which is the same whatever the system is called."""
+    initial, final = quantity.names(table)
+    return sympy.Symbol(str(canonical(Quantity(quantity.kind, tuple(initial), tuple(sorted(final))))))
+
+
 class AsMeasured:
     """Collects the terms of a χ². The channels in `vanishing` cannot be the denominator of a ratio."""
 
@@ -72,7 +79,7 @@ class AsMeasured:
         self._holders: dict[Factor, _Holder] = {}
         self._uncorrelated: set[str] = set()
 
-    def add_entries(self, entries: list[Entry]) -> None:
+    def add_entries(self, entries: Sequence[Entry]) -> None:
         sides = [self._sum(entry.quantities) for entry in entries]
         # Of the channels that share an entry, the same one must get it whatever the system is called.
         by_symbol = sorted(
@@ -90,7 +97,7 @@ class AsMeasured:
             else:
                 self._add(side, entry.estimate, Role.MEASUREMENT, kind, entry.quantities)
 
-    def add_sizes(self, entries: list[Entry]) -> None:
+    def add_sizes(self, entries: Sequence[Entry]) -> None:
         """Note how large each branching fraction is. Ratios give a size only if nothing else does."""
         rates = [entry for entry in entries if entry.quantities[0].kind is B and not entry.is_bound]
         realistic = set(self._dataset.left_out_normalisations)
@@ -112,7 +119,7 @@ class AsMeasured:
         figures = central(value), value.std_dev, slopes
         self._data.terms.append(Datum(*side, *figures, entry.estimate, Role.BOUND, B, entry.quantities))
 
-    def add_limits(self, limits: list[LimitEntry]) -> None:
+    def add_limits(self, limits: Sequence[LimitEntry]) -> None:
         for quantities, limit in limits:
             side = self._sum(quantities)
             if free := limit.normalisation:
@@ -158,11 +165,10 @@ class AsMeasured:
                 self._data.terms.append(Datum.of_parameter(name, measurement))
 
     def symbol(self, quantity: Observed) -> Expression:
-        """Return the symbol of a quantity of the system, which is the same whatever the system is called."""
-        initial, final = quantity.names(self._dataset.table)
-        key = str(canonical(Quantity(quantity.kind, tuple(initial), tuple(sorted(final)))))
-        self._data.subjects.setdefault(key, quantity)
-        return sympy.Symbol(key)
+        """Return the symbol of a quantity of the system, which the data know from then on."""
+        symbol = symbol_of(quantity, self._dataset.table)
+        self._data.subjects.setdefault(symbol.name, quantity)
+        return symbol
 
     def _sum(self, quantities: Sum) -> _Side:
         written = sympy.Add(*(sympy.Symbol(x.written(self._dataset.table)) for x in quantities))
@@ -182,13 +188,7 @@ class AsMeasured:
             if isinstance(found, Missing):
                 raise FlavorsumError(f"{quantity} is missing: {found.reason}")
             return self.outside(quantity, found).expression
-        return self.signed_symbol(quantity, observed)
-
-    def signed_symbol(self, quantity: Quantity, observed: Observed) -> Expression:
-        """Return a quantity in terms of the system's, which may be that of the conjugate decay."""
-        is_mirrored = quantity.initial != self._dataset.values.subjects.names(observed.channel)[0]
-        sign = (quantity.kind.conjugate_sign or 1) if is_mirrored else 1
-        return sign * self.symbol(observed)
+        return subjects.sign_of(quantity, observed) * self.symbol(observed)
 
     def outside(self, quantity: Quantity, found: Estimate) -> _Side:
         """Return a quantity that the amplitudes do not give, and add its datum."""

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from flavorsum.model.expression import Expression
-from flavorsum.model.measurement import Estimate, Limit, Measurement
+from flavorsum.model.measurement import Estimate, Limit, Measurement, Reason
 from flavorsum.model.quantity import Kind, Observed
 from flavorsum.model.user_model import WALL
 
@@ -80,7 +80,7 @@ class Unused(NamedTuple):
 
     quantities: tuple[Observed, ...]
     estimate: Estimate
-    reason: str
+    reason: Reason
 
 
 @dataclass

@@ -60,7 +60,7 @@ def _from_interfering(
         yield frozenset(fed[0]), _pair(parent, state, found, seen)
     else:
         reason = f"{found.source} is for {written(parent.name, states)}, which is no fixed part of this rate"
-        yield from _for_each(fed, Missing(reason, True, cause=Cause.PART))
+        yield from _for_each(fed, Missing(reason, True, cause=Cause.PART, sources=found.sources))
 
 
 def _for_each(fed: list[list[FinalState]], missing: Missing) -> Iterator[tuple[Sum, Found]]:
@@ -108,7 +108,12 @@ def _labelled(parent: Particle, states: Sum, found: Found) -> Found:
     favoured, _, ratio = _by_strength(parent, as_seen_with_k_s(state))
     if state == favoured:
         return _with_interference(found, ratio)
-    return Missing(f"{found.source} cannot tell K0 from K0bar, which is favoured", True, cause=Cause.MIXTURE)
+    return Missing(
+        f"{found.source} cannot tell K0 from K0bar, which is favoured",
+        True,
+        cause=Cause.MIXTURE,
+        sources=found.sources,
+    )
 
 
 def _both_fed(
@@ -136,4 +141,4 @@ def _pair(parent: Particle, state: FinalState, found: Estimate, seen: Mapping[Su
     if len(state) > 2 and isinstance(odd, Estimate) and isinstance(even, Estimate):
         return (odd + even.scaled(2)).noting("the K_S K_L mode plus twice the K_S K_S mode")
     reason = f"{found.source} is for {_kaons(state)}, which is only some partial waves of K0 K0bar"
-    return Missing(reason, True, cause=Cause.PART)
+    return Missing(reason, True, cause=Cause.PART, sources=found.sources)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from flavorsum.data import properties
 from flavorsum.data.asymmetries import listed_asymmetries
-from flavorsum.data.mode_text import FOR_BOTH_LEPTONS
 from flavorsum.data.modes import listed_modes
 from flavorsum.data.parameters import listed_parameters
 from flavorsum.dataset.combining import best_of
@@ -32,6 +31,7 @@ from flavorsum.hadrons.final_states import (
 )
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import is_catalogued
+from flavorsum.model.causes import Remark
 from flavorsum.model.measurement import Estimate, Found, Missing, Mode, as_found
 from flavorsum.model.quantity import A_CP, TAU, B, FinalState, Kind, M, Quantity, S
 
@@ -115,7 +115,7 @@ class PdgListing(Listing):
         self._apart = tells_leptons_apart
 
     def _keeps(self, found: Found) -> bool:
-        return not (self._apart and isinstance(found, Estimate) and FOR_BOTH_LEPTONS in found.remarks)
+        return not (self._apart and isinstance(found, Estimate) and Remark.BOTH_LEPTONS in found.remarks)
 
     def modes(self, kind: Kind, parent: Particle) -> Sequence[Mode]:
         return [

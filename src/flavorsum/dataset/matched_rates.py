@@ -89,7 +89,9 @@ class RateMatching:
             return found
         is_of_kaon = index in self._decays and self._decays[index].parent.name in NEUTRAL_KAONS
         if is_of_kaon and is_users and self._lifetimes:
-            return Missing(f"{found.source} is for K0, which has no lifetime of its own")
+            return Missing(
+                f"{found.source} is for K0, which has no lifetime of its own", sources=found.sources
+            )
         if isinstance(lifetime := self._lifetime(index), Missing):
             return without_rate(found, lifetime.reason)
         return self._with_width(index, found)
@@ -113,7 +115,7 @@ class RateMatching:
 def without_rate(found: Estimate, why: str) -> Missing:
     """Return a branching fraction that cannot be turned into a rate, as missing."""
     value = "a ratio" if found.free_inputs else rounded(value_of(found))
-    return Missing(f"{found.source} has {value}, but gives no rate: {why}", True)
+    return Missing(f"{found.source} has {value}, but gives no rate: {why}", True, sources=found.sources)
 
 
 def is_telling_bound(channels: Channels, total: Estimate, found: Mapping[int, Found]) -> bool:
@@ -123,8 +125,10 @@ def is_telling_bound(channels: Channels, total: Estimate, found: Mapping[int, Fo
 
 
 def _forbidden(law: str, found: Found) -> Missing:
-    unused = f", so {found.source} is not used" if isinstance(found, Estimate) else ""
-    return Missing(f"forbidden by {law}{unused}", cause=Cause.FORBIDDEN)
+    if isinstance(found, Missing):
+        return Missing(f"forbidden by {law}", cause=Cause.FORBIDDEN)
+    reason = f"forbidden by {law}, so {found.source} is not used"
+    return Missing(reason, cause=Cause.FORBIDDEN, sources=found.sources)
 
 
 def _unless_common_factor(total: Estimate, parts: list[Found]) -> Estimate:

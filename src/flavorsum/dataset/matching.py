@@ -207,7 +207,7 @@ def only_summed(modes: str, value: Found) -> Missing:
     if isinstance(value, Missing):
         return value.reworded(f"for the sum {modes}, {value.reason}", 1)
     size = "as a ratio" if value.free_inputs else rounded(Inputs().estimate(value))
-    return Missing(f"{value.source} is the sum {modes}, {size}", True)
+    return Missing(f"{value.source} is the sum {modes}, {size}", True, sources=value.sources)
 
 
 def not_listed() -> Missing:

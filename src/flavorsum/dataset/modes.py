@@ -154,7 +154,7 @@ def _for_flavored_parent(parent: Particle, mode: Mode, fed: Sum) -> Found:
         return found
     if mode.with_conjugates and not parent.is_weak:
         reason = f"{found.source} counts conjugate states, which this parent does not give alike"
-        return Missing(reason, True, cause=Cause.UNCLEAR)
+        return Missing(reason, True, cause=Cause.UNCLEAR, sources=found.sources)
     if len(fed) > len(mode.states) and not mode.with_conjugates:
         return found.noting("untagged, so it counts both states")
     return found
@@ -206,8 +206,18 @@ def _mixed_asymmetry(parent: Particle, state: FinalState, found: Estimate) -> Mi
     """Return why an asymmetry is not that of one state of definite flavor, or None if it is."""
     mixed = sum(name in MIXED_KAONS for name in state)
     if len(flavor_states(parent, state)) > 1 or (mixed > 1 and len(state) > 2):
-        return Missing(f"{found.source} is for {written(parent.name, [state])}", True, cause=Cause.MIXTURE)
+        return Missing(
+            f"{found.source} is for {written(parent.name, [state])}",
+            True,
+            cause=Cause.MIXTURE,
+            sources=found.sources,
+        )
     if is_untagged(parent, state) and conjugate(state) != state and not is_tagged(found):
         both = written(parent.name, [state, conjugate(state)])
-        return Missing(f"{found.source} may mix the asymmetries of {both}", True, cause=Cause.MIXTURE)
+        return Missing(
+            f"{found.source} may mix the asymmetries of {both}",
+            True,
+            cause=Cause.MIXTURE,
+            sources=found.sources,
+        )
     return None

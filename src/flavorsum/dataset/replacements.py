@@ -24,7 +24,12 @@ def value_of(estimate: Estimate) -> Uncertain:
 def only_as_ratio(estimate: Estimate) -> Missing:
     """Return a value without a known normalisation as a missing one, whose reason gives the ratio."""
     if len(estimate.free_inputs) != 1:
-        return Missing(f"{estimate.source} has another normalisation", True, cause=Cause.NO_NORMALISATION)
+        return Missing(
+            f"{estimate.source} has another normalisation",
+            True,
+            cause=Cause.NO_NORMALISATION,
+            sources=estimate.sources,
+        )
     (free,) = estimate.free_inputs
     if estimate.datum == free:
         reason = f"{estimate.source} is the unit of other modes, and its own value is not used or not known"
@@ -32,7 +37,7 @@ def only_as_ratio(estimate: Estimate) -> Missing:
         reason = (
             f"{estimate.source} is only a ratio to {free.label}, {rounded(value_of(estimate) / free.value)}"
         )
-    return Missing(reason, True, cause=Cause.NO_NORMALISATION)
+    return Missing(reason, True, cause=Cause.NO_NORMALISATION, sources=estimate.sources)
 
 
 def leading_factors(estimate: Estimate) -> list[Factor]:

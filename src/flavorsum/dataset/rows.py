@@ -1,36 +1,50 @@
 """The account of a user's file: each row is used, or named with the reason."""
 
-from collections.abc import Container, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.datum import Unused
-from flavorsum.model.measurement import Estimate, Found, Missing
+from flavorsum.dataset.replaced import Replaced
+from flavorsum.model.causes import Obstacle
+from flavorsum.model.measurement import Estimate, Found, Missing, Reason
+from flavorsum.model.system import System
 
-MAX_LISTED = 5
 
+@dataclass(frozen=True)
+class RowAccount:
+    """What has become of the rows of the user's file, each by its source.
 
-class RowAccount(NamedTuple):
-    """What has become of the rows of the user's file.
-
-    `unused` are the rows that do not count. `remarks` and `columns` say how the others were read.
+    The `unmatched` are about something else. The `unused` are about a system, and have that beside their
+    reason. `remarks` and `columns` say how the others were read. The PDG has a value too for those that are
+    `replaced`, with which they may be `averaged`.
     """
 
-    unused: tuple[str, ...]
-    remarks: tuple[str, ...]
-    columns: tuple[str, ...]
+    unmatched: Mapping[str, str] = field(default_factory=dict)
+    unused: Mapping[str, tuple[Reason, System]] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    replaced: tuple[Replaced, ...] = ()
+    averaged: bool = False
 
     def uses(self, source: str) -> bool:
-        return not any(line.startswith(f"{source}: ") for line in self.unused)
+        """Return whether a row counts."""
+        return source not in self.unmatched and source not in self.unused
 
-    @property
-    def summary(self) -> list[str]:
-        """What the user should be told about the file."""
-        shown = self.unused if len(self.unused) <= MAX_LISTED else self.unused[: MAX_LISTED - 2]
-        lines = [f"Not used: {text}" for text in shown]
-        if more := len(self.unused) - len(shown):
-            lines.append(f"Not used: {more:,} more rows, which --format json lists.")
-        return [*self.columns, *lines, *self.remarks[: 2 * MAX_LISTED]]
+
+def joined_accounts(accounts: Sequence[RowAccount]) -> RowAccount:
+    """Return the account of several fits, in which a row is unused only if none of them uses it."""
+    unused = {source: x for account in reversed(accounts) for source, x in account.unused.items()}
+    unmatched = {source: x for account in reversed(accounts) for source, x in account.unmatched.items()}
+    used = {source for source in (*unused, *unmatched) if any(x.uses(source) for x in accounts)}
+    return RowAccount(
+        {source: x for source, x in unmatched.items() if source not in used and source not in unused},
+        {source: x for source, x in unused.items() if source not in used},
+        tuple(dict.fromkeys(remark for x in accounts for remark in x.remarks)),
+        tuple(dict.fromkeys(column for x in accounts for column in x.columns)),
+        tuple({row.source: row for x in accounts for row in x.replaced}.values()),
+        any(x.averaged for x in accounts),
+    )
 
 
 def account_of_rows(
@@ -42,43 +56,36 @@ def account_of_rows(
     """
     user = dataset.user
     left = [source for source in user.labels if source not in used]
-    reasons = dict(_reasons(dataset, left, list(unused), list(known))) if left else {}
-    usual = "nothing that is used here rests on it"
-    lines = [f"{source}: {reasons.get(source, usual)}." for source in left]
-    return RowAccount((*user.unmatched, *lines), user.remarks, user.columns)
+    reasons = dict(_reasons(dataset, unused, known)) if left else {}
+    return RowAccount(
+        user.unmatched,
+        {source: (reasons.get(source, Obstacle.IDLE), dataset.table.system) for source in left},
+        user.remarks,
+        user.columns,
+        tuple(dataset.replaced),
+        dataset.choice.averages,
+    )
 
 
 def _reasons(
-    dataset: Dataset, sources: list[str], unused: list[Unused], known: list[Found]
-) -> Iterator[tuple[str, str]]:
+    dataset: Dataset, unused: Iterable[Unused], known: Iterable[Found]
+) -> Iterator[tuple[str, Reason]]:
     """Yield sources with reasons. Of several reasons for one source, the last is the most telling."""
-    yield from _redundant(dataset)
-    yield from _unused_limits(dataset)
+    matched = dataset.matched
+    for found in (*matched.found.values(), *matched.sums.values(), *matched.bounds.values()):
+        if isinstance(found, Estimate):
+            yield from ((source, Obstacle.REDUNDANT) for source in found.sources)
+    for replaced in dataset.replaced:
+        if replaced.limit and dataset.choice.averages:
+            yield replaced.source, Obstacle.NOT_AVERAGED
+    for _, limit in dataset.user.formula_limits:
+        yield limit.source, Obstacle.LIMIT_ON_FORMULA
     for found in (*dataset.known.values(), *known):
         if isinstance(found, Missing):
-            yield from ((source, found.reason) for source in sources if _cites(found.reason, source))
+            yield from ((source, found) for source in found.sources)
     for row, reason in dataset.values.unsolved.items():
         yield row.measurement.source, reason
     for _, estimate, reason in unused:
         yield from ((source, reason) for source in estimate.sources)
     for source in dataset.left_out_sources:
-        yield source, "it is left out, as you asked"
-
-
-def _redundant(dataset: Dataset) -> Iterator[tuple[str, str]]:
-    matched = dataset.matched
-    for found in (*matched.found.values(), *matched.sums.values(), *matched.bounds.values()):
-        if isinstance(found, Estimate):
-            yield from ((source, "other measurements already give it") for source in found.sources)
-
-
-def _unused_limits(dataset: Dataset) -> Iterator[tuple[str, str]]:
-    for row in dataset.replaced:
-        if row.limit and dataset.choice.averages:
-            yield row.source, "a limit is not averaged with a measurement, so the PDG's value stays"
-    for formula, limit in dataset.user.formula_limits:
-        yield limit.source, f"only `fit-amplitudes` uses a limit on {formula.text}"
-
-
-def _cites(reason: str, source: str) -> bool:
-    return f"{source} " in f"{reason.replace(',', ' ')} "
+        yield source, Obstacle.LEFT_OUT

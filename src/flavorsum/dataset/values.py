@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from flavorsum.data import ckm, pdg
-from flavorsum.data.mode_text import FOR_BOTH_LEPTONS
 from flavorsum.dataset.formula_rows import FormulaEvaluator, sides_of_ratio, solved_for, terms_of_sum
 from flavorsum.dataset.listings import Listing, PdgListing
 from flavorsum.dataset.matching import not_listed
@@ -28,9 +27,9 @@ from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, as_listed, body, with_kaons
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, conjugated, is_catalogued
-from flavorsum.model.causes import Cause
+from flavorsum.model.causes import Cause, Obstacle, Remark
 from flavorsum.model.inputs import Inputs, central, error, rounded
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode, Reason
 from flavorsum.model.quantity import (
     A_CP,
     ALPHA,
@@ -47,7 +46,6 @@ from flavorsum.model.quantity import (
 from flavorsum.model.user_data import FormulaRow, Measured, UserData
 
 WRONG_UNIT = 10  # a lifetime that is this many times off the PDG's
-REDUNDANT = "other rows already give its quantities"
 _FROM_ANGLE = {BETA: "sin", GAMMA: "cos"}
 
 
@@ -199,7 +197,7 @@ class Values:
             other_lepton = "mu" if subject.has_lepton("e") else "e"
             scope = Scope(
                 subject.parent if self._serves_other_charges(kind, subject.parent, listed) else "",
-                other_lepton if FOR_BOTH_LEPTONS in listed.remarks else "",
+                other_lepton if Remark.BOTH_LEPTONS in listed.remarks else "",
             )
         self._replacements.add(listed, value, scope, not (isinstance(row, Estimate) and row.free_inputs))
 
@@ -284,7 +282,7 @@ class Values:
         if not is_catalogued(quantity):
             return Missing("no row of --data gives it")
         if has_both_leptons and self._pdg.look_up(quantity):
-            return Missing(f"the PDG has it only {FOR_BOTH_LEPTONS}")
+            return Missing(f"the PDG has it only {Remark.BOTH_LEPTONS}")
         if quantity.kind is B:
             return not_listed()
         return Missing(f"PDG {pdg.edition()} has no entry that is just this", cause=Cause.NOT_LISTED)
@@ -293,7 +291,7 @@ class Values:
         """Return why the PDG's φ is not used, if a row gives the β or γ that it stands for."""
         for kind in _FROM_ANGLE if quantity.kind is PHI else ():
             if isinstance(row := self._users_value(quantity._replace(kind=kind)), Estimate):
-                return Missing(f"{row.source} gives {kind.symbol} in its place", True)
+                return Missing(f"{row.source} gives {kind.symbol} in its place", True, sources=row.sources)
         return None
 
     def _users_value(self, quantity: Quantity, among: Sequence[Quantity] = ()) -> Found | None:
@@ -400,13 +398,13 @@ class Values:
             return Missing(str(cause).rstrip("."))
         return found.noting(f"from {row.formula.text}")
 
-    def _define_all(self, rows: Sequence[FormulaRow]) -> dict[FormulaRow, str]:
+    def _define_all(self, rows: Sequence[FormulaRow]) -> dict[FormulaRow, Reason]:
         """Return the rows that define nothing, each with the reason.
 
         The row with the least choice goes first. One that fails is tried again when more is known.
         """
         waiting = list(rows)
-        unsolved: dict[FormulaRow, str] = {}
+        unsolved: dict[FormulaRow, Reason] = {}
         while waiting:
             row = min(waiting, key=lambda x: len(self._free(x.formula)))
             waiting.remove(row)
@@ -427,19 +425,19 @@ class Values:
         self._forget()
         return True
 
-    def _define(self, row: FormulaRow) -> str:
-        """Let a row define one of its quantities, and return why it cannot, or nothing."""
+    def _define(self, row: FormulaRow) -> Reason | None:
+        """Let a row define one of its quantities, and return why it cannot, or None."""
         self.parameters_of(row.formula)
         target = self._target(row.formula)
         if target is None:
-            return REDUNDANT
+            return Obstacle.REDUNDANT_ROW
         found = self._solved(row, target)
         if isinstance(found, Missing):
-            return f"solved for {target}, {found.reason}"
+            return Missing(f"solved for {target}, {found.reason}")
         self.definitions[target] = row
         self._replace_single(target, found, partial(self.of, target))
         self._forget()
-        return ""
+        return None
 
     def _free(self, formula: Formula) -> list[Quantity]:
         """Return the quantities that a formula could define. A lifetime is defined only by lifetimes."""

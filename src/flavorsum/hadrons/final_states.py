@@ -22,6 +22,13 @@ class Decay(NamedTuple):
     state: FinalState
     is_mirrored: bool = False
 
+    def is_conjugate_of(self, other: "Decay") -> bool:
+        """Return whether the two are CP conjugates, which one measurement averages over."""
+        is_neutral = self.parent.antiparticle == self.parent.name
+        return self.parent == other.parent and self.state == (
+            conjugate(other.state) if is_neutral else other.state
+        )
+
 
 def final_state(names: Iterable[str]) -> FinalState:
     return tuple(sorted(names))
@@ -30,6 +37,11 @@ def final_state(names: Iterable[str]) -> FinalState:
 def mixed_kaons(state: Iterable[str]) -> tuple[str, ...]:
     """Return the K_S and K_L among some names."""
     return tuple(name for name in state if name in MIXED_KAONS)
+
+
+def cp_of_kaons(state: Iterable[str]) -> int:
+    """Return the CP of the K_S and K_L among some names."""
+    return -1 if list(state).count(K_L) % 2 else 1
 
 
 def conjugate(state: Iterable[str]) -> FinalState:

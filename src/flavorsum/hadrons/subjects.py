@@ -108,6 +108,11 @@ class Subjects:
         initial, final = self.names(index)
         return favoured_first(body(initial[0]), as_seen_with_k_s(final))[:1] == [final]
 
+    def sign_of(self, quantity: Quantity, observed: Observed) -> int:
+        """Return a quantity over the system's own, which may be that of the conjugate decay."""
+        is_mirrored = quantity.initial != self.names(observed.channel)[0]
+        return (quantity.kind.conjugate_sign or 1) if is_mirrored else 1
+
     def observed(self, quantity: Quantity) -> Observed | None:
         """Return a quantity's channel or its conjugate's, or None. K_S and K_L count as the favoured kaon."""
         kaons = tuple(name for name in quantity.final if name in MIXED_KAONS)

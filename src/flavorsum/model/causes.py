@@ -1,6 +1,7 @@
-"""The reasons for which an entry gives no value."""
+"""The reasons for which an entry gives no value, a quantity has no answer, or a datum is not used."""
 
-from enum import Enum
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
 
 class Cause(Enum):
@@ -26,3 +27,64 @@ class Cause(Enum):
     TWIN = "repeated by an entry that is taken instead"
     CHANGED = "not the entry that it is in the edition that we have checked"
     OTHER = "another reason"
+
+
+class Remark(StrEnum):
+    """A remark on a value that also decides how it is used."""
+
+    BOTH_LEPTONS = "for electrons and muons alike"
+    UNPOLARISED = "without regard to polarisation"
+
+
+class Obstacle(Enum):
+    """Why a method has no value for a quantity, or no use for a datum. `reports/` has the words."""
+
+    # The decay
+    FORBIDDEN = auto()
+    CLOSED = auto()
+    NEUTRAL_KAON = auto()
+    KAON_PAIR = auto()
+    NO_LIFETIME = auto()
+    # The symmetry
+    VANISHING = auto()
+    VANISHING_IN_MODEL = auto()
+    VANISHING_TO_ALL_ORDERS = auto()
+    AGAINST_ISOSPIN = auto()
+    ONE_PHASE = auto()
+    ONLY_ZERO = auto()
+    NEEDS_TWO_PHASES = auto()
+    NO_ASYMMETRY = auto()
+    NO_SCALE = auto()
+    # The method
+    NEEDS_FIT = auto()
+    NEEDS_TWO_WAVES = auto()
+    NEEDS_TWO_VECTORS = auto()
+    NEEDS_EIGENSTATE = auto()
+    NO_FORM = auto()
+    SUMS_WAVES = auto()
+    REMOTE = auto()
+    NO_SOLVER = auto()
+    NOT_CONVERGED = auto()
+    # The datum
+    MIXED_CP = auto()
+    ASSUMES_ISOSPIN = auto()
+    ONLY_RATIO = auto()
+    LEFT_OUT = auto()
+    REDUNDANT = auto()
+    REDUNDANT_ROW = auto()
+    NOT_AVERAGED = auto()
+    LIMIT_ON_FORMULA = auto()
+    IDLE = auto()
+    # The result
+    NOT_FIXED = auto()
+    ABOVE_ONE = auto()
+    NO_NUMBER = auto()
+    IMPOSSIBLE = auto()
+    RULES_DISAGREE = auto()
+
+
+class Blocked(NamedTuple):
+    """An expression has no value, as there is an `obstacle` for the `quantity` in it."""
+
+    quantity: str
+    obstacle: Obstacle

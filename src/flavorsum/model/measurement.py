@@ -10,8 +10,9 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError
-from flavorsum.model.causes import Cause
+from flavorsum.model.causes import Blocked, Cause, Obstacle
 from flavorsum.model.quantity import FinalState
+from flavorsum.model.system import System
 
 USUAL_LEVEL = 0.9
 
@@ -293,12 +294,16 @@ class Limit:
 
 @dataclass(frozen=True)
 class Missing:
-    """Why there is no value. `is_listed` says that the reason cites an entry, such as an upper `limit`."""
+    """Why there is no value. `is_listed` says that the reason cites an entry, such as an upper `limit`.
+
+    `sources` are the measurements that would have given it one.
+    """
 
     reason: str
     is_listed: bool = False
     limit: Limit | None = None
     cause: Cause = Cause.OTHER
+    sources: tuple[str, ...] = ()
 
     @property
     def absolute_limit(self) -> float | None:
@@ -312,6 +317,17 @@ class Missing:
 
 
 Found = Estimate | Missing
+Reason = Obstacle | Blocked | Missing
+"""Why there is no answer, or why a datum is not used: something in the method, or a lack in the data."""
+
+
+class ReasonedError(FlavorsumError):
+    """A refusal whose `parts` are texts and reasons about a `system`. A public call puts it into words."""
+
+    def __init__(self, system: System, *parts: str | Reason) -> None:
+        super().__init__(*parts)
+        self.system = system
+        self.parts = parts
 
 
 def as_found(value: Measurement | Missing) -> Found:

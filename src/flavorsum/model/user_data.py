@@ -36,7 +36,7 @@ class UserData:
     formulas: tuple[FormulaRow, ...] = ()
     formula_limits: tuple[tuple[Formula, Limit], ...] = ()
     correlations: dict[tuple[str, str], float] = field(default_factory=dict)
-    unmatched: tuple[str, ...] = ()
+    unmatched: dict[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)

@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
 from flavorsum.hadrons.generic import one_channel, one_system, specific
 from flavorsum.hadrons.inference import process_of
-from flavorsum.hadrons.names import entry_named
+from flavorsum.hadrons.names import entry_named, find_particle
 from flavorsum.hadrons.operators import CKM_FORMS
-from flavorsum.hadrons.particles import particles
+from flavorsum.hadrons.particles import is_closed, particles
 from flavorsum.hadrons.photon import lacks_photon, with_photon
 from flavorsum.hadrons.resonance_multiplets import UnsettledError, assumptions
 from flavorsum.hadrons.selection import with_selection_rules, without_selection_rules
@@ -29,6 +29,8 @@ from flavorsum.reading.saved import read_hamiltonian, read_saved, saved_part
 from flavorsum.reading.starter import starter_file
 from flavorsum.reading.system_file import Source
 from flavorsum.reading.words import is_spin_word
+from flavorsum.solver.assumptions import looked_up
+from flavorsum.solver.choice import solver_for
 
 SystemLike = System | str | os.PathLike[str] | Mapping[str, Any]
 """A system, a process, a file, or what `held_system` has kept of a file."""
@@ -278,3 +280,32 @@ def _restricted(system: System, options: Options) -> System:
     texts = [options.without] if isinstance(options.without, str) else options.without
     dropped = [names for text in texts for names in dropped_channels(str(text), system)]
     return system.replace(without=[*system.without, *dropped]) if dropped else system
+
+
+def system_of(source: SystemLike, options: Mapping[str, Any], **fixed: Any) -> tuple[System, str | None]:
+    """Return the system and, for a saved result, the method of its rate rules."""
+    known = sorted({x.name for x in fields(Options)} - {"measured", "prefers_photon"} | {"open_only"})
+    for name in options.keys() - known:
+        raise FlavorsumError(f"Unknown option {quoted(name)}.{suggestion(name, known)}")
+    chosen = {**options, **fixed}
+    open_only = chosen.pop("open_only", False)
+    system, method = read_system(source, Options(**chosen))
+    if system.assumptions:
+        bare = {key: x for key, x in options.items() if key not in ("open_only", "without")}
+        bare["prefers_photon"] = fixed.get("prefers_photon", False)
+        system = looked_up(system, read_system(source, Options(**bare))[0] if fixed else system)
+    return system.replace(without=[*system.without, *_closed(system)]) if open_only else system, method
+
+
+def _closed(system: System) -> list[tuple[str, ...]]:
+    closed = []
+    for channel in solver_for(system).table:
+        found = [
+            [p.name for name in side if (p := find_particle(name))]
+            for side in (channel.initial, channel.final)
+        ]
+        if sum(map(len, found)) < len(system.multiplets):
+            raise FlavorsumError(f"The masses of {channel} are unknown. Drop closed channels with --without.")
+        if is_closed(*found):
+            closed.append(channel.initial + channel.final)
+    return closed

@@ -10,7 +10,7 @@ from flavorsum.inference.search.probe import Interval
 from flavorsum.model.measurement import Limit, Measurement
 from flavorsum.model.quantity import CROSS_SECTION, UNIT_NAMES
 from flavorsum.reading.tables.plain import PlainDatum, PlainTable, Unread
-from flavorsum.reports.amplitude_fit.intervals import interval_text
+from flavorsum.reports.intervals import interval_text
 
 UNITS = {**UNIT_NAMES, CROSS_SECTION: "pb"}
 

@@ -2,13 +2,30 @@
 
 from typing import Any
 
-from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.replaced import Replaced
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.formats.document import Document, Table, heading, paragraph
 from flavorsum.formats.figures import rounded, with_errors
+from flavorsum.reports.reasons import why
 
 MAX_WARNINGS = 5
+MAX_LISTED = 5
+
+
+def unused_rows(account: RowAccount) -> tuple[str, ...]:
+    """Return each row that does not count, with the reason."""
+    unmatched = (f"{source}: {text}" for source, text in account.unmatched.items())
+    return *unmatched, *(f"{source}: {why(*reason)}." for source, reason in account.unused.items())
+
+
+def rows_summary(account: RowAccount) -> list[str]:
+    """Return what the user should be told about the file."""
+    unused = unused_rows(account)
+    shown = unused if len(unused) <= MAX_LISTED else unused[: MAX_LISTED - 2]
+    lines = [f"Not used: {text}" for text in shown]
+    if more := len(unused) - len(shown):
+        lines.append(f"Not used: {more:,} more rows, which --format json lists.")
+    return [*account.columns, *lines, *account.remarks[: 2 * MAX_LISTED]]
 
 
 def _own_value(row: Replaced) -> str:
@@ -17,9 +34,9 @@ def _own_value(row: Replaced) -> str:
     return with_errors(row.value or 0.0, row.error or 0.0)
 
 
-def disagreements(dataset: Dataset) -> list[str]:
+def disagreements(account: RowAccount) -> list[str]:
     """Return a sentence for each row that is far from the PDG's value."""
-    far = [row for row in dataset.replaced if row.disagrees]
+    far = [row for row in account.replaced if row.disagrees]
     sentences = []
     for row in far[:MAX_WARNINGS]:
         cause = row.likely_cause or "check its sign, its unit and which states it counts"
@@ -32,14 +49,14 @@ def disagreements(dataset: Dataset) -> list[str]:
     return sentences
 
 
-def rows_section(dataset: Dataset, account: RowAccount) -> Document:
+def rows_section(account: RowAccount) -> Document:
     """Return the rows beside the PDG's values, and what else the user should be told about the file."""
-    if not dataset.replaced and not account.summary:
+    if not account.replaced and not rows_summary(account):
         return []
     document: Document = [heading(2, "Your rows")]
-    if used := [row for row in dataset.replaced if account.uses(row.source)]:
+    if used := [row for row in account.replaced if account.uses(row.source)]:
         averaged = "is averaged with the PDG's value, unless it is that very number"
-        fate = averaged if dataset.choice.averages else "replaces the PDG's value"
+        fate = averaged if account.averaged else "replaces the PDG's value"
         rows = tuple(
             (
                 row.quantity,
@@ -51,10 +68,10 @@ def rows_section(dataset: Dataset, account: RowAccount) -> Document:
         )
         document.append(paragraph(f"Each of these {fate}."))
         document.append(Table(("Row", "Yours", "PDG", "Apart"), rows))
-    return document + [paragraph(line) for line in account.summary]
+    return document + [paragraph(line) for line in rows_summary(account)]
 
 
-def rows_data(dataset: Dataset, account: RowAccount) -> dict[str, Any]:
+def rows_data(account: RowAccount) -> dict[str, Any]:
     """Return the same for JSON."""
     replaced = [
         {
@@ -68,6 +85,6 @@ def rows_data(dataset: Dataset, account: RowAccount) -> dict[str, Any]:
             "pdg_source": row.pdg_source,
             **({"limit": row.limit.value} if row.limit else {}),
         }
-        for row in dataset.replaced
+        for row in account.replaced
     ]
-    return {"replaced": replaced, "unmatched_rows": account.unused, "columns": account.columns}
+    return {"replaced": replaced, "unmatched_rows": unused_rows(account), "columns": account.columns}

@@ -10,7 +10,7 @@ from flavorsum.hadrons.particles import particles
 from flavorsum.inference.comparison.findings import Analysis, Findings
 from flavorsum.inference.comparison.rule_tests import RuleTest
 from flavorsum.model.channel import CP
-from flavorsum.model.measurement import Estimate, Missing
+from flavorsum.model.measurement import Estimate
 from flavorsum.model.system import System
 from flavorsum.reports.comparison.polarised import polarised_tests
 from flavorsum.reports.labels import named_terms
@@ -61,24 +61,25 @@ def _completing(findings: Findings) -> Iterator[Record]:
     """Yield the single measurements that would make a test, with what that test predicts for them."""
     table = findings.observables.table
     is_weak_decay = any(particles()[name].is_weak for name in table.system.initial[0].names)
-    for prediction in findings.predictions:
-        (index, _), *others = prediction.weights
-        found = findings.matched.found[index]
+    for answer in findings.predictions:
+        (index, _), *others = answer.target.weights
+        rule = answer.rule
+        assert rule
         channel = table[index]
         is_seen = is_observable(*as_listed(channel.initial[0], channel.final), is_weak_decay)
         # A measurement cannot test isospin against a total that may have been derived from it.
-        is_isospin = table.system.symmetry == "I" or findings.breaking.is_all_orders(prediction.order)
-        is_circular = is_isospin and any(x.assumes_isospin for x in prediction.inputs)
-        if not others and isinstance(found, Missing) and is_seen and not is_circular:
+        is_isospin = table.system.symmetry == "I" or findings.breaking.is_all_orders(rule.order)
+        is_circular = is_isospin and any(x.assumes_isospin for x in rule.inputs)
+        if not others and not answer.known.use and is_seen and not is_circular:
             yield {
                 "process": str(channel),
                 "observable": "A_CP" if findings.kind == CP else "B",
-                "order": prediction.order,
-                "all_orders": findings.breaking.is_all_orders(prediction.order),
-                "value": prediction.value,
-                "error": math.hypot(prediction.experimental_error, prediction.breaking_error),
-                "limit": found.absolute_limit,
-                **_origin(prediction.inputs),
+                "order": rule.order,
+                "all_orders": findings.breaking.is_all_orders(rule.order),
+                "value": answer.value,
+                "error": math.hypot(rule.experimental_error, rule.breaking_error),
+                "limit": answer.known.limit,
+                **_origin(rule.inputs),
             }
 
 

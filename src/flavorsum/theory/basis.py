@@ -49,6 +49,9 @@ class Amplitude(NamedTuple):
 
 
 def require_symmetry_limit(table: ChannelTable, amplitudes: int) -> None:
+    selection = table.system.selection
+    if selection and selection.forbidden_by:
+        raise FlavorsumError(f"Every channel of {table.system} is forbidden by {selection.forbidden_by}.")
     if not amplitudes:
         raise FlavorsumError(
             f"Every amplitude of {table.system} vanishes in the symmetry limit, so there is nothing to "

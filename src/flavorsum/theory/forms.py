@@ -9,6 +9,7 @@ import sympy
 
 from flavorsum.hadrons.final_states import body
 from flavorsum.hadrons.interference import other_kaon, share_of_kaon_pair
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
 from flavorsum.model.measurement import Measurement
@@ -100,18 +101,17 @@ class Forms:
             self._known[quantity] = self._by_kind[quantity.kind](quantity)
         return self._known[quantity]
 
-    def obstacle(self, quantity: Observed) -> str:
-        """Return why the fit has no form for a quantity, or nothing."""
+    def obstacle(self, quantity: Observed) -> Obstacle | None:
+        """Return why the fit has no form for a quantity, or None."""
         kind = quantity.kind
         if kind in (ALPHA, BETA, GAMMA, PHI) and not self._has_two_waves(quantity.channel):
-            return f"the fit has {kind.symbol} only for a weak decay to a baryon and a spinless meson"
+            return Obstacle.NEEDS_TWO_WAVES
         if kind is F_L and not self._waves.is_transversity:
-            return "the fit has f_L only for a weak decay to two vector mesons"
-        if kind is S and not (
-            self._cp_sign(quantity) and (len(self._waves) == 1 or self._waves.is_transversity)
-        ):
-            return "the fit has S only for a CP eigenstate of one wave, or of two vector mesons"
-        return "" if kind in self._by_kind else f"the fit has no {kind.noun}"
+            return Obstacle.NEEDS_TWO_VECTORS
+        has_one_cp = len(self._waves) == 1 or self._waves.is_transversity
+        if kind is S and not (self._cp_sign(quantity) and has_one_cp):
+            return Obstacle.NEEDS_EIGENSTATE
+        return None if kind in self._by_kind else Obstacle.NO_FORM
 
     def _has_two_waves(self, channel: int) -> bool:
         orbitals = self._waves.orbitals

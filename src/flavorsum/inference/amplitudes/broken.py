@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from flavorsum.dataset.datum import Datum, Role
 from flavorsum.exact.rows import Array
-from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, Fitted, Outcome, without_value_at_bound
+from flavorsum.inference.amplitudes.outcomes import Fitted
 from flavorsum.inference.amplitudes.random_fit import RandomFit
 from flavorsum.inference.amplitudes.setting import Setting
-from flavorsum.inference.amplitudes.targets import Target
+from flavorsum.inference.answer import Answer, Assumed, Method, Outcome, Target, Unexplained, known_of
+from flavorsum.inference.coverage import coverage_of
+from flavorsum.inference.prior import SecondTerm
 from flavorsum.inference.search.descent import damped_solution, descended
+from flavorsum.inference.search.minima import Minima
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.probe import Interval, Probe
-from flavorsum.inference.second_term import SecondTerm
 from flavorsum.inference.threads import one_thread
-from flavorsum.model.progress import Progress
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.quantity import A_CP, B, Observed, S
 
-NO_SCALE = "its strong amplitudes vanish in the symmetry limit, so nothing sets the size of their breaking"
 UNEXPLAINED = 2.5  # standard deviations from what the other data give
 MOST_SUSPECTS = 6
 VANISHING = 0.005  # of the upper end of its 95% interval
@@ -34,26 +36,46 @@ class WithBreaking:
     """
 
     def __init__(
-        self,
-        setting: Setting,
-        random: RandomFit,
-        targets: Sequence[Target],
-        marks: Sequence[Probe],
-        progress: Progress,
+        self, setting: Setting, random: RandomFit, targets: Sequence[Target], marks: Sequence[Probe]
     ) -> None:
         self.setting = setting
-        self.epsilon = random.epsilon.value
-        self.breaking = random.epsilon
-        self.second_term = random.second if random.second.value else None
+        self.breaking, second = random.sizes
+        self.second_term = second if second.value else None
         self.targets = targets
-        self.fit = Fitted(random.minima, marks, progress)
+        self._fit = Fitted(random.minima, marks, random.progress)
 
     @cached_property
-    def outcomes(self) -> list[tuple[Target, Outcome]]:
+    def _outcomes(self) -> dict[Probe, Outcome]:
         probes = [x.probe for x in self.targets if x.probe]
-        found = dict(zip(probes, self.fit.outcomes(probes), strict=True))
-        found |= dict.fromkeys(self._swamped_asymmetries(found), NOT_FIXED)
-        return [(x, without_value_at_bound(found[x.probe]) if x.probe else x.obstacle) for x in self.targets]
+        found = dict(zip(probes, self._fit.outcomes(probes), strict=True))
+        return found | dict.fromkeys(self._swamped_asymmetries(found), Obstacle.NOT_FIXED)
+
+    @property
+    def fit(self) -> Fitted:
+        """Return the fit once all intervals are found, as those may lead to a lower minimum."""
+        self._outcomes  # noqa: B018
+        return self._fit
+
+    @property
+    def first_minima(self) -> Minima:
+        """Return the minima without waiting for any interval."""
+        return self._fit.minima
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        """Return the answer for each target."""
+        setting = self.setting
+        assumed = Assumed(self.breaking.value, self.breaking, self.second_term, bool(setting.custom.user))
+        divides = setting.kinematics.divides_phase_space
+        answers = []
+        for target in self.targets:
+            outcome = self._outcomes[target.probe] if target.probe else target.obstacle
+            assert outcome
+            known = known_of(setting.dataset, target)
+            coverage = coverage_of(setting.table.system, divides, target.tested_kind)
+            answer = Answer(target, setting.table, Method.RANDOM_BREAKING, outcome, known, assumed)
+            answers.append(replace(answer, coverage=coverage).as_limit())
+        return answers
 
     def _swamped_asymmetries(self, found: Mapping[Probe, Outcome]) -> list[Probe]:
         """Return each A_CP and S that a random second term could make large only as its rate may vanish.
@@ -72,7 +94,7 @@ class WithBreaking:
             natural = second.asymmetry(int(setting.table.twice_m[quantity.channel]))
             if isinstance(own, Interval) and own.high95 - own.low95 > 2 * natural.high95:
                 rates[target.probe] = Probe(setting.symbol(Observed(B, quantity.channel)), 0.0)
-        intervals = self.fit.intervals(list(rates.values()))
+        intervals = self._fit.intervals(list(rates.values()))
         return [x for x, rate in rates.items() if intervals[rate].low95 < VANISHING * intervals[rate].high95]
 
     def _responses(self, sides: Array | None = None) -> tuple[Array, Array, Array]:
@@ -91,9 +113,8 @@ class WithBreaking:
         return freedoms
 
     @cached_property
-    def unexplained(self) -> list[tuple[Datum, float]]:
-        """Return the data that are far from what the others give, each with that distance, the farthest
-        first.
+    def unexplained(self) -> list[Unexplained]:
+        """Return the data that are far from what the others give, the farthest first.
 
         A linear estimate picks the suspects, and a fit without each of them gives its distance.
         """
@@ -104,8 +125,8 @@ class WithBreaking:
                 i for i, x in enumerate(terms) if estimates[i] > UNEXPLAINED and x.role is not Role.NUISANCE
             ]
             suspects = sorted(rows, key=lambda row: -estimates[row])[:MOST_SUSPECTS]
-            distances = [(terms[row], self._distance(terms[row])) for row in suspects]
-        return sorted((pair for pair in distances if pair[1] > UNEXPLAINED), key=lambda pair: -pair[1])
+            distances = [Unexplained(terms[row].name, self._distance(terms[row])) for row in suspects]
+        return sorted((x for x in distances if x.sigmas > UNEXPLAINED), key=lambda x: -x.sigmas)
 
     def _distance(self, datum: Datum) -> float:
         """Return the root of the fall of χ² when a datum is left out."""

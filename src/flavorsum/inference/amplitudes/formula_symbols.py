@@ -8,7 +8,7 @@ from flavorsum.data import ckm
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.model.amplitude_name import AmplitudeName, Share
 from flavorsum.model.expression import Expression, substituted
-from flavorsum.model.quantity import Formula
+from flavorsum.model.quantity import ANGLE, Formula
 from flavorsum.theory.custom.customised import Customised
 from flavorsum.theory.forms import ALL_PHASES, UNIT, FormPair, Place, Shape
 
@@ -35,6 +35,22 @@ class FormulaSymbols:
         values |= {symbol: self._amplitude(name) for symbol, name in formula.amplitudes.items()}
         expression = substituted(formula.expression, values)
         return replace(formula, expression=expression, parameters=tuple(parameters), amplitudes={})
+
+    def is_complex(self, formula: Formula) -> bool:
+        """Return whether a formula can have an imaginary part."""
+        return self._custom.is_complex(self.resolved(formula).expression)
+
+    def real_parts(self, formula: Formula) -> list[Formula]:
+        """Return a formula or, if it is complex, its modulus and its argument."""
+
+        def applied(function: Expression, text: str) -> Formula:
+            expression, typed = (function(x, evaluate=False) for x in (formula.expression, formula.typed))
+            return replace(formula, text=text, expression=expression, typed=typed)
+
+        if not self.is_complex(formula):
+            return [formula]
+        argument = replace(applied(sympy.arg, f"arg({formula.text})"), measures=ANGLE, wraps=True)
+        return [applied(sympy.Abs, f"|{formula.text}|"), argument]
 
     def require_known(self, formula: Formula, given: set[str]) -> None:
         """Refuse a name in a constraint that is neither the model's nor a CKM parameter, nor `given`."""

@@ -10,7 +10,7 @@ import sympy
 
 from flavorsum.exact.rows import Array
 from flavorsum.inference.amplitudes.setting import Setting
-from flavorsum.inference.amplitudes.targets import Section, Target
+from flavorsum.inference.answer import Section, Target
 from flavorsum.inference.search.probe import Probe
 from flavorsum.inference.search.structure import Structure
 from flavorsum.model.expression import Expression
@@ -24,7 +24,7 @@ MOST_TERMS = 6  # of a combination that is shown
 
 def _target(name: str, typed: Expression, probe: Probe, section: Section = Section.PARAMETERS) -> Target:
     formula = Formula(name, typed, {}, (), ANGLE if probe.is_angle else FRACTION, typed, wraps=probe.is_angle)
-    return Target(name, probe, formula=formula, section=section)
+    return Target(name, formula=formula, section=section, probe=probe)
 
 
 def _modulus(name: str, typed: Expression, value: Expression, section: Section) -> Target:

@@ -8,21 +8,17 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from flavorsum.dataset.datum import Datum
+from flavorsum.inference.answer import Outcome
 from flavorsum.inference.search.minima import Minima
 from flavorsum.inference.search.probe import Interval, Probe
 from flavorsum.inference.search.solutions import Solutions
 from flavorsum.inference.search.structure import GenericPoint
 from flavorsum.inference.threads import one_thread
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.progress import Progress
 
-NOT_FIXED = "the data do not fix it"
-ABOVE_ONE = "the fit would make it larger than 1"
-NO_NUMBER = "it is no finite number at the best fit"
 ALMOST_ALL = 0.03  # a range of an asymmetry that comes so near both of its bounds says nothing
-AT_BOUND = 0.05  # of an interval's length. A best value this near to its bound is as good as there
 MANY_SOLUTIONS = 8  # of more equally good solutions the search may miss some, so none is called the best
-Outcome = Interval | str
-"""An interval, or why there is none."""
 Result = TypeVar("Result")
 
 
@@ -118,32 +114,16 @@ def _outcome(probe: Probe, found: Interval) -> Outcome:
     """Return an interval, or the reason why it says nothing."""
     if found.value is not None:
         if not math.isfinite(found.value):
-            return NO_NUMBER
+            return Obstacle.NO_NUMBER
         if found.value > probe.high + 1e-9 and not probe.is_angle:
-            return ABOVE_ONE
+            return Obstacle.ABOVE_ONE
     if _covers_all(probe, found):
-        return NOT_FIXED
+        return Obstacle.NOT_FIXED
     if probe.is_angle:
         return found
     # Only a wall, such as a bound of the user's model, ends both intervals at one value.
-    walled = marked_at_bound(found, found.low95, found.high95)
-    return walled if walled.at_bound else marked_at_bound(found, probe.low, probe.high)
-
-
-def marked_at_bound(found: Interval, least: float, most: float) -> Interval:
-    """Return an interval, marked as a limit if its value is at a physical bound that it reaches."""
-    length = found.high - found.low
-    if found.value is None or len(found.pieces) > 1 or not 0 < length < math.inf:
-        return found
-    for side, end, bound in ((-1, found.low, least), (1, found.high, most)):
-        if abs(end - bound) <= 1e-3 * length and abs(found.value - bound) < AT_BOUND * length:
-            return found._replace(at_bound=side)
-    return found
-
-
-def without_value_at_bound(outcome: Outcome) -> Outcome:
-    """Return an outcome that has no central value if it is a limit."""
-    return outcome._replace(value=None) if isinstance(outcome, Interval) and outcome.at_bound else outcome
+    walled = found.marked_at(found.low95, found.high95)
+    return walled if walled.at_bound else found.marked_at(probe.low, probe.high)
 
 
 def _covers_all(probe: Probe, found: Interval) -> bool:

@@ -125,7 +125,7 @@ class ParameterScan:
         if axis.probe not in self._fixed:
             return None
         (outcome,) = self._fit.outcomes([axis.probe])
-        return None if isinstance(outcome, str) else outcome
+        return outcome if isinstance(outcome, Interval) else None
 
     def _ends(self, axis: Axis) -> tuple[float, float]:
         """Return the range that is asked for, or else one that holds the 95% interval."""

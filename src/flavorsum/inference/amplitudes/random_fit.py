@@ -3,14 +3,15 @@
 The scales are held while χ² is minimised, or the symmetric amplitudes would grow to excuse the breaking.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from flavorsum.exact.rows import Array
-from flavorsum.inference.amplitudes.breaking_size import Size, weighed
 from flavorsum.inference.likelihood import Likelihood
+from flavorsum.inference.prior import Prior
 from flavorsum.inference.search.descent import Ends, descended
 from flavorsum.inference.search.minima import (
     FEW_STARTS,
@@ -43,20 +44,19 @@ class _Stage(NamedTuple):
 class RandomFit:
     """The fit with a random breaking of the symmetry.
 
-    `epsilon` and `second` are the sizes of the breaking and of a random second weak term that the `minima`
-    are for. Without such a term its size is 0.
+    `sizes` are those of the breaking and of a random second weak term that the `minima` are for.
     """
 
     def __init__(
         self,
         likelihood: Likelihood,
         measured_rows: Sequence[int],
-        epsilon: Size,
-        second: Size,
+        sizes: Prior,
         starts: int | None = None,
         seed: int = 0,
         progress: Progress = silent,
     ) -> None:
+        self.progress = progress
         (part,) = likelihood.parts
         self._model = part.model
         search = Search(likelihood, seed)
@@ -74,17 +74,16 @@ class RandomFit:
         for done in range(ROUNDS + 1):
             progress("fitting with random breaking", done, ROUNDS + 2)
             directions = Directions(self._model, scales, part.rows)
-            term = directions.term(epsilon.value, second.value)
+            term = directions.term(sizes.epsilon.value, sizes.second.value)
             stage = self._next(stage, term, is_thorough=done in (0, ROUNDS))
             if done < ROUNDS:
                 best = stage.ends.coordinates[0]
                 point = stage.objective.points(best[None])
                 scales = np.sqrt(scales * channel_scales(self._model, point, measured_rows))
-                if epsilon.weights or second.weights:
-                    epsilon, second = weighed(stage.objective, best, directions, term, (epsilon, second))
+                if sizes.epsilon.weights or sizes.second.weights:
+                    sizes = weighed(stage.objective, best, directions, term, sizes)
         assert stage
-        self.epsilon = epsilon
-        self.second = second
+        self.sizes = sizes
         self.minima = _with_free_inputs(likelihood.with_models(self._model.adding([stage.term])), stage)
 
     def _next(self, last: _Stage | None, term: RandomBreaking, is_thorough: bool) -> _Stage:
@@ -122,3 +121,46 @@ def _with_free_inputs(likelihood: Likelihood, stage: _Stage) -> Minima:
     starts = likelihood.taken_from(stage.objective.likelihood, stage.objective.physical(near.coordinates))
     ends = descended(objective, objective.coordinates(starts), 100, 1e-5)
     return Minima(objective, ends, np.append(ends.chi2, stage.ends.chi2[len(ends.chi2) :]))
+
+
+def beyond_named(jacobian: Array, named: int) -> Array:
+    """Return orthonormal rows that span the residuals which the named parameters cannot change."""
+    columns = jacobian[:, :named]
+    axes, strengths, _ = np.linalg.svd(columns)
+    rest: Array = axes[:, (strengths > 1e-6 * strengths.max()).sum() :].T
+    return rest
+
+
+def weighed(
+    objective: Objective, best: Array, directions: Directions, term: RandomBreaking, sizes: Prior
+) -> Prior:
+    """Return ε and r after the data, given the coordinates of the best fit. Each holds the other fixed.
+
+    The weight is the prior times exp(−[χ² + ln det(1 + K Kᵀ)]/2). K is the Jacobian by the random amplitudes,
+    projected off the Jacobian's other columns. Both terms are taken with the data linear in the amplitudes.
+    """
+    _, (residuals,), (jacobian,) = objective(best[None])
+    rest = beyond_named(jacobian, objective.named)
+    by_breaking = rest @ jacobian[:, objective.named :]
+    unbroken = rest @ residuals - by_breaking @ best[objective.named :]
+    # Each order acts alike on the real and the imaginary part of each wave.
+    by_part = by_breaking.reshape(len(rest), len(term.units), term.layers.shape[2], 2).transpose(0, 1, 3, 2)
+    covariances = []
+    for columns in directions.columns:
+        slopes = by_part @ term.converting(directions.effect_of(columns)) / term.stiffness
+        flat = slopes.reshape(len(rest), math.prod(slopes.shape[1:]))
+        covariances.append(flat @ flat.T)
+
+    def penalties(epsilon: Array | float, second: Array | float) -> Array:
+        variances = directions.sizes(epsilon, second) ** 2
+        matrices = np.eye(len(rest)) + np.tensordot(variances, np.array(covariances), 1)
+        chi2 = np.linalg.solve(matrices, unbroken[None, :, None])[:, :, 0] @ unbroken
+        total: Array = chi2 + np.linalg.slogdet(matrices)[1]
+        return total
+
+    epsilon, second = sizes
+    if epsilon.weights:
+        epsilon = epsilon.after(penalties(epsilon.weights.sizes, second.value))
+    if second.weights:
+        second = second.after(penalties(epsilon.value, second.weights.sizes))
+    return Prior(epsilon, second)

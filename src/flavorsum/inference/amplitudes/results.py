@@ -1,8 +1,8 @@
-"""All that a fit of amplitudes finds. An interval is computed when it is first asked for."""
+"""All that a fit of amplitudes finds."""
 
 import math
-from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -12,48 +12,67 @@ import sympy
 
 from flavorsum.dataset.dataset import Entry
 from flavorsum.dataset.datum import MODEL_BOUNDS, Datum, Role
-from flavorsum.dataset.rows import RowAccount
+from flavorsum.dataset.rows import joined_accounts
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
-from flavorsum.inference.amplitudes import targets
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain, plain_likelihood
 from flavorsum.inference.amplitudes.angle_scan import ANGLES, AngleScan
 from flavorsum.inference.amplitudes.bounded import BreakingCurve
 from flavorsum.inference.amplitudes.broken import WithBreaking
-from flavorsum.inference.amplitudes.known import Known, known_of
 from flavorsum.inference.amplitudes.model_targets import combination_targets, parameter_targets
 from flavorsum.inference.amplitudes.moduli import FittedPolar, Polar, fitted_polar, polar_forms
-from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, Fitted, FittedTerm, Outcome
+from flavorsum.inference.amplitudes.options import MOST_SOLUTIONS, FitOptions
+from flavorsum.inference.amplitudes.outcomes import Fitted, FittedTerm
 from flavorsum.inference.amplitudes.parameter_scan import ParameterScan, axes_of
 from flavorsum.inference.amplitudes.random_fit import RandomFit
-from flavorsum.inference.amplitudes.setting import Setting
-from flavorsum.inference.amplitudes.targets import Section, Target
+from flavorsum.inference.amplitudes.setting import Setting, setting_of
+from flavorsum.inference.amplitudes.targets import (
+    of_observables,
+    of_quantity,
+    quantities_behind,
+    ratios_of,
+    unmeasured,
+)
+from flavorsum.inference.answer import Answer, Assumed, Known, Method, Section, Target, Use, known_of
 from flavorsum.inference.likelihood import WALL_DEPTH, Likelihood
+from flavorsum.inference.prior import Prior
+from flavorsum.inference.request import Request, Texts
 from flavorsum.inference.search.descent import ON_WALL
 from flavorsum.inference.search.minima import Minima, Search, first_of_each_level
 from flavorsum.inference.search.probe import Interval, Probe
 from flavorsum.inference.search.structure import Structure, fixed_only_by
 from flavorsum.inference.significance import tail_of_chi2
 from flavorsum.inference.threads import one_thread
-from flavorsum.model.measurement import Estimate
-from flavorsum.model.progress import Progress, silent
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.quantity import A_CP, BETA, GAMMA, B, Observed, S
-from flavorsum.model.scan_range import ScanRange
 from flavorsum.model.user_model import MIXING_PHASES
-from flavorsum.theory.custom.table_check import TableVerdict, table_verdict
+from flavorsum.reading.models.source import ModelSource
+from flavorsum.reading.system import SystemLike
+from flavorsum.theory.custom.table_check import ModelDoubts
 from flavorsum.theory.evaluator import CEILING_STIFFNESS, ceiling_excess
 
-MOST_SOLUTIONS = 50
-FITTED = "fitted"
 FROM_PLAIN = 5  # minima of the plain fit from which a model starts
 AT_CEILING = -0.01
+EXCLUDED = 3.0  # standard deviations
+RIVAL = 4.0  # the Δχ² within which another solution must be named
+ELSE = 1.5  # a value this many errors away is another prediction
 
 
 class FoundMinimum(NamedTuple):
     """One minimum, with the `values` of all that the data fix."""
 
     chi2: float
+    delta_chi2: float
     values: dict[Probe, float]
+
+
+class RivalSolution(NamedTuple):
+    """A solution at `delta_chi2` that gives another `value` for an `answer`, and differs in so many `more`."""
+
+    delta_chi2: float
+    answer: Answer
+    value: float
+    more: int
 
 
 class MirrorPhase(NamedTuple):
@@ -64,86 +83,81 @@ class MirrorPhase(NamedTuple):
     chi2: float
 
 
-@dataclass(frozen=True)
-class Questions:
-    """What a user asks of the fit. `starts` is None where more may be added until enough agree.
-
-    `epsilon` is a hard bound on the breaking. `breaking` is the size of a random one, or `FITTED`.
-    `second_term` is the size of a random second weak term, if the user has given it.
-    """
-
-    asked: Sequence[Observed] = ()
-    epsilon: float = 0.0
-    scan: Sequence[ScanRange] = ()
-    starts: int | None = None
-    solutions: int | None = None
-    seed: int = 0
-    progress: Progress = silent
-    breaking: str | float | None = None
-    is_only_asked: bool = False
-    second_term: float | None = None
+def settings_of(
+    system: SystemLike,
+    request: Request,
+    options: FitOptions,
+    model: ModelSource,
+    predict: Texts = (),
+    observable: Texts = (),
+) -> tuple[Setting, Setting | None]:
+    """Return the setting of a system, and that with a random second weak term if the breaking has one."""
+    solver = request.solver(system, prefers_photon=True)
+    setting = setting_of(request, solver, model, predict, observable)
+    natural = request.natural_solver(solver, model) if options.breaking else None
+    if not natural:
+        return setting, None
+    return setting, setting_of(request, natural, model, predict, observable, second_is_random=True)
 
 
 class Results:
-    """All that one fit of amplitudes finds, each part computed when it is first needed.
+    """All that one fit of amplitudes finds. Each part is computed when it is first needed, and then stays.
 
-    With a bound on the breaking there is a `curve`, and there are no amplitudes or degrees of freedom.
-    The fit with random breaking is that of the `natural` setting, if it has a second weak term to add.
+    It has an answer for all that is not measured, or else for `only` some quantities. With a bound on the
+    breaking there is a `curve`, and there are no amplitudes or degrees of freedom. The fit with random
+    breaking is that of the `natural` setting, if it has a second weak term to add.
     """
 
-    def __init__(self, setting: Setting, questions: Questions, natural: Setting | None = None) -> None:
-        self._natural = natural
-        self.scanned = axes_of(setting, questions.scan)
+    def __init__(
+        self,
+        setting: Setting,
+        options: FitOptions,
+        natural: Setting | None = None,
+        only: Sequence[Observed] = (),
+    ) -> None:
         self.setting = setting
-        self.questions = questions
-        self.epsilon = questions.epsilon
-        if questions.is_only_asked:
-            wanted = [targets.of_quantity(setting, quantity) for quantity in questions.asked]
-        else:
-            wanted = targets.unmeasured(setting, questions.asked)
-        wanted += [x for formula in setting.dataset.formulas for x in targets.of_observable(setting, formula)]
-        self._measured = [(x.quantities[0], x.estimate) for x in setting.entries if _is_plain(x)]
-        self._symbols = [setting.symbol(quantity) for quantity, _ in self._measured]
-        for quantity in _random_asymmetries(setting, wanted):
-            setting.symbol(Observed(B, quantity.channel))
-        self.symmetric = setting.likelihood()
+        self.options = options
+        self.epsilon = options.epsilon
+        self.asked = only or setting.asked
+        self.scanned = axes_of(setting, options.scan)
+        self._natural = natural
+        self._is_brief = bool(only)
+        wanted = [of_quantity(setting, x) for x in only] if only else unmeasured(setting, setting.asked)
+        wanted += of_observables(setting)
+        leading = (Observed(B, x.channel) for x in _random_asymmetries(setting, wanted))
+        self._quantities = [*quantities_behind(wanted), *leading]
+        self.symmetric = setting.likelihood(self._quantities)
         self.account = setting.account(self.symmetric)
         if natural:
             self.account = joined_accounts([self.account, natural.account(natural.likelihood())])
         with one_thread():
             self.structure = Structure(self.symmetric)
-            if not questions.is_only_asked:
-                wanted += [
-                    *parameter_targets(setting, self.structure),
-                    *combination_targets(setting, self.structure),
-                ]
+            if not only:
+                wanted += parameter_targets(setting, self.structure)
+                wanted += combination_targets(setting, self.structure)
             self._with_breaking = self._classified(wanted)
         self.targets = [x._replace(probe=None) if x.needs_breaking else x for x in self._with_breaking]
 
     @cached_property
     def _minima(self) -> Minima:
-        """Return the minima without random breaking. A model that contains the plain fit starts from that
-        too.
-        """
+        """Return the minima without random breaking. A model that has the plain fit starts from that too."""
         guesses = None
         if plain := self._plain_minima:
-            best = plain.objective.physical(
-                plain.ends.coordinates[first_of_each_level(plain.ends.chi2)[:FROM_PLAIN]]
-            )
-            guesses = self.symmetric.taken_from(plain.objective.likelihood, best)
+            best = plain.ends.coordinates[first_of_each_level(plain.ends.chi2)[:FROM_PLAIN]]
+            guesses = self.symmetric.taken_from(plain.objective.likelihood, plain.objective.physical(best))
         minima = self._search(self.symmetric, guesses)
         _require_within_bounds(minima)
         return minima
 
     def _search(self, likelihood: Likelihood, guesses: Array | None = None) -> Minima:
         with one_thread():
-            return Search(likelihood, self.questions.seed, self.questions.progress).minima(
-                self.questions.starts, guesses
+            return Search(likelihood, self.options.seed, self.options.progress).minima(
+                self.options.starts, guesses
             )
 
     @cached_property
     def _plain_minima(self) -> Minima | None:
-        likelihood = None if self.questions.is_only_asked else plain_likelihood(self.setting, self.symmetric)
+        likelihood = None if self._is_brief else plain_likelihood(self.setting, self.symmetric)
         return self._search(likelihood) if likelihood else None
 
     @property
@@ -159,13 +173,13 @@ class Results:
         return AgainstPlain(plain.chi2, max(plain.chi2 - self.fit.chi2, 0.0), more, is_bounded)
 
     @cached_property
-    def table_verdict(self) -> TableVerdict | None:
-        """Return whether the user's own table of amplitudes obeys the symmetry, if there is one."""
-        return table_verdict(self.setting.custom) if self.setting.custom.user.replaced else None
+    def doubts(self) -> ModelDoubts:
+        """Return what in the user's model may not be meant."""
+        return ModelDoubts.of(self.setting.custom)
 
     @cached_property
     def polars(self) -> list[Polar]:
-        if self.epsilon or self.questions.is_only_asked:
+        if self.epsilon or self._is_brief:
             return []
         with one_thread():
             return polar_forms(self.setting.model, self.structure, self._minima)
@@ -174,49 +188,69 @@ class Results:
     def curve(self) -> BreakingCurve | None:
         if not self.epsilon:
             return None
-        likelihood = self.setting.likelihood(self.epsilon)
+        likelihood = self.setting.likelihood(self._quantities, self.epsilon)
         with one_thread():
-            return BreakingCurve(likelihood, self._minima, self.questions.starts, self.questions.seed)
+            return BreakingCurve(likelihood, self._minima, self.options.starts, self.options.seed)
 
     @cached_property
+    def _settled(self) -> tuple[Fitted, AngleScan | ParameterScan | None]:
+        """Return the fit and its scan. The intervals and the scan may each lead to a lower minimum."""
+        marks = [*_marks(self.targets), *self._polar_probes, *_parameter_marks(self.targets)]
+        fit = Fitted(self.curve.minima if self.curve else self._minima, marks, self.options.progress)
+        fit.intervals(self._probes)
+        scan = self._scan_of(fit) if self.scanned else None
+        fit.intervals(self._probes)
+        return fit, scan
+
+    @property
     def fit(self) -> Fitted:
         """Return the fit in the symmetry limit, or with the bound on the breaking."""
-        marks = [*_marks(self.targets), *self._polar_probes, *_parameter_marks(self.targets)]
-        return Fitted(self.curve.minima if self.curve else self._minima, marks, self.questions.progress)
+        return self._settled[0]
+
+    @property
+    def scan(self) -> AngleScan | ParameterScan | None:
+        """Return χ² against the parameters that the user has named, if any."""
+        return self._settled[1]
+
+    def _scan_of(self, fit: Fitted) -> AngleScan | ParameterScan:
+        first, *others = self.scanned
+        self.options.progress(f"scanning {' and '.join(x.name for x in self.scanned)}", 0, None)
+        with one_thread():
+            if first.name in ANGLES and not first.ends and not others:
+                return AngleScan(fit.solutions, first.name)
+            return ParameterScan(fit, self.scanned, self.options.seed)
 
     @cached_property
     def broken(self) -> WithBreaking | None:
         """Return the fit with random breaking, unless it is not wanted or nothing sets its scale."""
-        if self._natural:
-            return self._natural_results(self._natural)._random_fit({x.name for x in self.targets})
-        return self._random_fit()
-
-    def _natural_results(self, natural: Setting) -> "Results":
-        by_name = {str(natural.table[i]): i for i in natural.dataset.indices}
-        asked = [
-            x._replace(channel=by_name[str(self.setting.table[x.channel])]) for x in self.questions.asked
-        ]
-        return Results(natural, replace(self.questions, asked=asked, scan=()))
+        if not self._natural:
+            return self._random_fit()
+        return Results(self._natural, replace(self.options, scan=()))._random_fit(
+            {x.name for x in self.targets}
+        )
 
     def _random_fit(self, names: Container[str] | None = None) -> WithBreaking | None:
         """Return the fit with all that is random, for all targets or for those with some names."""
         setting = self.setting
-        questions = self.questions
-        if not questions.breaking or setting.model.has_only_photon:
+        options = self.options
+        if not options.breaking or setting.model.has_only_photon:
             return None
         wanted = [x for x in self._with_breaking if self._is_asked(x) or not _is_detail(x)]
         wanted = [x for x in wanted if x.section is not Section.COMBINATIONS]
         wanted = [x for x in wanted if names is None or x.name in names]
         if setting.has_only_ratios:
-            wanted = [x._replace(probe=None, obstacle=NOT_FIXED) if _is_absolute(x) else x for x in wanted]
-        given = None if isinstance(questions.breaking, str) else questions.breaking
-        epsilon, second = setting.sizes(given, questions.second_term)
+            wanted = [
+                x._replace(probe=None, obstacle=Obstacle.NOT_FIXED) if _is_absolute(x) else x for x in wanted
+            ]
+        prior = Prior.of(
+            setting.table.system, setting.second_is_random, options.given_breaking, options.second_term
+        )
         likelihood = setting.with_scale_held(self.symmetric)
-        search = questions.starts, questions.seed, questions.progress
         with one_thread():
-            random = RandomFit(likelihood, setting.measured_rows, epsilon, second, *search)
-        marks = [*_marks(wanted), *_parameter_marks(wanted)]
-        return WithBreaking(setting, random, wanted, marks, questions.progress)
+            random = RandomFit(
+                likelihood, setting.measured_rows, prior, options.starts, options.seed, options.progress
+            )
+        return WithBreaking(setting, random, wanted, [*_marks(wanted), *_parameter_marks(wanted)])
 
     def _classified(self, wanted: list[Target]) -> list[Target]:
         """Return the targets, marked if they are flat. A flat rate is followed by a ratio that is fixed."""
@@ -227,13 +261,13 @@ class Results:
         flat = []
         for target in wanted:
             if target.quantity in unsized:
-                target = target._replace(probe=None, obstacle=NOT_FIXED)
+                target = target._replace(probe=None, obstacle=Obstacle.NOT_FIXED)
             if not target.probe or is_fixed[target.probe] or target.needs_breaking:
                 found.append(target)
                 continue
             flat.append(target)
             if self.epsilon or not self._wants_range(target):
-                found.append(target._replace(probe=None, obstacle=NOT_FIXED))
+                found.append(target._replace(probe=None, obstacle=Obstacle.NOT_FIXED))
             else:
                 found.append(target._replace(probe=target.probe._replace(is_flat=True)))
         return found + self._fixed_ratios(flat)
@@ -252,13 +286,13 @@ class Results:
     def _fixed_ratios(self, flat: list[Target]) -> list[Target]:
         """Return, for each flat rate that has one, the first ratio to another rate that the data fix."""
         rates = [x for x in flat if x.quantity and x.quantity.kind is B]
-        ratios = [ratio for rate in rates for ratio in targets.ratios_of(self.setting, rate)]
+        ratios = [ratio for rate in rates for ratio in ratios_of(self.setting, rate)]
         are_fixed = self.structure.fixes([x.probe for x in ratios if x.probe])
         first = {x.quantity: x for x in reversed(list(compress(ratios, are_fixed)))}
         return list(reversed(first.values()))
 
     def _is_asked(self, target: Target) -> bool:
-        named = target.quantity in self.questions.asked or target.quantity in self.setting.dataset.left_out
+        named = target.quantity in self.asked or target.quantity in self.setting.dataset.left_out
         return bool(target.formula) or (named and not target.is_phase_shift)
 
     def _wants_range(self, target: Target) -> bool:
@@ -278,59 +312,92 @@ class Results:
         return Probe(sympy.Symbol(name), -math.pi, math.pi) if is_fitted else None
 
     @property
-    def _intervals(self) -> dict[Probe, Interval]:
-        """Return the interval of every probe. They are found together, as the ends of each help the
-        others.
-        """
+    def _probes(self) -> list[Probe]:
+        """Return all that needs an interval. They are found together, as the ends of each help the others."""
         probes = [*(x.probe for x in self.targets), *self._polar_probes, self._angle_probe]
-        return self.fit.intervals([probe for probe in probes if probe])
+        return [probe for probe in probes if probe]
 
-    def settle(self) -> "Results":
-        """Find all intervals, which may lead to a lower minimum, and return the results."""
-        self._intervals  # noqa: B018
-        return self
-
-    @property
-    def outcomes(self) -> list[tuple[Target, Outcome]]:
-        """Return each target with its interval, or with the reason that it has none."""
-        probes = [x.probe for x in self.settle().targets if x.probe]
+    @cached_property
+    def answers(self) -> list[Answer]:
+        """Return the answer for each target, without random breaking."""
+        setting = self.setting
+        has_model = bool(setting.custom.user)
+        unbroken = Method.MODEL if has_model else Method.SYMMETRY_LIMIT
+        method = Method.BOUNDED_BREAKING if self.epsilon else unbroken
+        assumed = Assumed(self.epsilon, has_model=has_model)
+        probes = [x.probe for x in self.targets if x.probe]
         found = dict(zip(probes, self.fit.outcomes(probes), strict=True))
-        return [(x, found[x.probe] if x.probe else x.obstacle) for x in self.targets]
+        answers = []
+        for target in self.targets:
+            outcome = found[target.probe] if target.probe else target.obstacle
+            assert outcome
+            known = known_of(setting.dataset, target)
+            answers.append(Answer(target, setting.table, method, outcome, known, assumed))
+        return answers
 
-    @property
-    def predictions(self) -> list[tuple[Target, Outcome]]:
-        """Return the outcomes without those about the model itself."""
-        return in_section(self.outcomes, Section.PREDICTIONS)
-
-    @property
+    @cached_property
     def amplitudes(self) -> list[FittedPolar]:
-        intervals = self._intervals
+        """Return the modulus and the phase of each amplitude in each wave."""
+        intervals = self.fit.intervals(self._probes)
         return [fitted_polar(polar, intervals) for polar in self.polars]
 
     @property
     def angle(self) -> Interval | None:
         """Return the mixing angle, if it is fitted."""
-        return self._intervals[self._angle_probe] if self._angle_probe else None
-
-    @cached_property
-    def scan(self) -> AngleScan | ParameterScan | None:
-        if not self.scanned:
-            return None
-        first, *others = self.scanned
-        self.questions.progress(f"scanning {' and '.join(x.name for x in self.scanned)}", 0, None)
-        with one_thread():
-            if first.name in ANGLES and not first.ends and not others:
-                return AngleScan(self.fit.solutions, first.name)
-            return ParameterScan(self.fit, self.scanned, self.questions.seed)
+        return self.fit.intervals(self._probes)[self._angle_probe] if self._angle_probe else None
 
     @property
+    def fixed(self) -> list[tuple[Target, Probe]]:
+        """Return the targets that each solution has a value for."""
+        return [(x, x.probe) for x in self.targets if x.probe and not x.probe.is_flat]
+
+    @cached_property
     def solutions(self) -> list[FoundMinimum]:
         """Return the distinct solutions, the best first."""
-        probes = [*(x.probe for x in self.targets if x.probe and not x.probe.is_flat), *self._polar_probes]
+        probes = [*(probe for _, probe in self.fixed), *self._polar_probes]
         found = self.fit.solutions
         by_solution = found.values(probes, MOST_SOLUTIONS).T.tolist()
-        values = (dict(zip(probes, own, strict=True)) for own in by_solution)
-        return list(map(FoundMinimum, found.distinct.chi2.tolist(), values))
+        return [
+            FoundMinimum(chi2, max(chi2 - self.fit.chi2, 0.0), dict(zip(probes, values, strict=True)))
+            for chi2, values in zip(found.distinct.chi2.tolist(), by_solution, strict=False)
+        ]
+
+    @property
+    def near_solutions(self) -> list[FoundMinimum]:
+        """Return the solutions that are almost as good as the best one, and that one first."""
+        return [x for x in self.solutions if x.delta_chi2 < RIVAL]
+
+    @property
+    def rival(self) -> RivalSolution | None:
+        """Return the first near solution that predicts something else, for a branching fraction if any."""
+        for solution in () if self.epsilon else self.near_solutions[1:]:
+            distances = [(_distance(x, solution), x) for x in self.answers if not x.target.is_phase_shift]
+            differing = [(distance, x) for distance, x in distances if distance > ELSE]
+            if differing:
+                _, answer = max(differing, key=lambda pair: (pair[1].target.is_fraction, pair[0]))
+                assert answer.target.probe
+                value = solution.values[answer.target.probe]
+                return RivalSolution(solution.delta_chi2, answer, value, len(differing) - 1)
+        return None
+
+    @property
+    def exceeded_limits(self) -> dict[str, tuple[float, float]]:
+        """Return each value that is above its upper limit, with that limit, by name and the worst first."""
+        every = [
+            (x.datum.name, x.fitted, x.datum.limit.value) for x in self.terms(Role.LIMIT) if x.datum.limit
+        ]
+        for answer in self.answers:
+            if answer.interval and answer.known.limit:
+                value = answer.interval.low if answer.value is None else answer.value
+                every.append((answer.target.name, value, answer.known.limit))
+        above = {name: (value, limit) for name, value, limit in every if value > limit}
+        return dict(sorted(above.items(), key=lambda pair: pair[1][1] / pair[1][0]))
+
+    @property
+    def is_poor(self) -> bool:
+        """Return whether χ² excludes the fit. With breaking it is at most that of the true amplitudes."""
+        freedom = len(self.terms(Role.MEASUREMENT)) if self.epsilon else self.degrees_of_freedom
+        return tail_of_chi2(self.fit.chi2, freedom or 1)[1] > EXCLUDED
 
     @property
     def mirror_phases(self) -> list[MirrorPhase]:
@@ -349,15 +416,17 @@ class Results:
                 found.append(MirrorPhase(name, phase, float(minima.ends.chi2[others[0]])))
         return found
 
-    def known(self, target: Target) -> Known:
-        """Return what is measured of a target, which may be one of the fit with breaking."""
-        is_natural = self._natural and self.broken and any(x is target for x in self.broken.targets)
-        return known_of((self._natural if self._natural and is_natural else self.setting).dataset, target)
-
-    def fitted_entries(self, fit: Fitted) -> list[tuple[Observed, Estimate, float]]:
-        """Return each single quantity that is measured and used, with its estimate and its value in a fit."""
-        values = fit.solutions.values([Probe(symbol) for symbol in self._symbols], 1)[:, 0]
-        return [(*entry, value) for entry, value in zip(self._measured, values.tolist(), strict=True)]
+    def fitted_entries(self) -> Iterator[Answer]:
+        """Yield the fitted value of each single quantity that is used, with any random breaking."""
+        setting = self.setting
+        fit = self.broken.fit if self.broken else self.fit
+        method = Method.RANDOM_BREAKING if self.broken else Method.SYMMETRY_LIMIT
+        for quantities, estimate, *_ in filter(_is_plain, setting.entries):
+            ((value,),) = fit.solutions.values([Probe(setting.symbol(quantities[0]))], 1).tolist()
+            target = Target.of(quantities[0], setting.table)
+            yield Answer(
+                target, setting.table, method, Interval.exactly(value), Known.of(estimate, Use.MEASURED)
+            )
 
     def terms(self, *roles: Role) -> list[FittedTerm]:
         return [term for term in self.fit.terms if term.datum.role in roles]
@@ -410,9 +479,23 @@ class Results:
         return tail_of_chi2(self.fit.chi2, self.degrees_of_freedom)
 
 
-def in_section(outcomes: list[tuple[Target, Outcome]], section: Section) -> list[tuple[Target, Outcome]]:
-    """Return the outcomes that one section of the output has."""
-    return [(target, outcome) for target, outcome in outcomes if target.section is section]
+def in_section(answers: Sequence[Answer], section: Section) -> list[Answer]:
+    """Return the answers that one section of the output has."""
+    return [x for x in answers if x.target.section is section]
+
+
+def _distance(answer: Answer, solution: FoundMinimum) -> float:
+    """Return by how many errors a solution's value of a quantity differs from the best one's."""
+    interval = answer.interval
+    probe = answer.target.probe
+    if not interval or interval.value is None or not probe or interval.low == interval.high:
+        return 0.0
+    gap = solution.values[probe] - interval.value
+    if probe.is_angle:
+        gap = math.remainder(gap, math.tau)
+    low, high = interval.piece_at(interval.value)
+    side = high - interval.value if gap > 0 else interval.value - low
+    return abs(gap) / max(side, 0.1 * (high - low), 1e-300)
 
 
 def _require_within_bounds(minima: Minima) -> None:
@@ -423,15 +506,6 @@ def _require_within_bounds(minima: Minima) -> None:
             f"We found no point of the model that obeys its bound on {' and on '.join(broken)}. Check that "
             "its bounds can all hold, and that each depends on something free."
         )
-
-
-def joined_accounts(accounts: Sequence[RowAccount]) -> RowAccount:
-    """Return the account of several fits, in which a row is unused only if none of them uses it."""
-    if not accounts:
-        return RowAccount((), (), ())
-    first, *others = accounts
-    unused = (x for x in first.unused if not any(other.uses(x.partition(": ")[0]) for other in others))
-    return first._replace(unused=tuple(unused))
 
 
 def _above_ceiling(likelihood: Likelihood, point: Array) -> float:
@@ -452,7 +526,7 @@ def _parameter_marks(every: Sequence[Target]) -> list[Probe]:
 
 def _random_asymmetries(setting: Setting, wanted: Sequence[Target]) -> list[Observed]:
     """Return each A_CP and S among some targets, if the second weak term is random."""
-    quantities = (x.quantity for x in wanted if x.probe and x.quantity and setting.natural_size)
+    quantities = (x.quantity for x in wanted if x.probe and x.quantity and setting.second_is_random)
     return [x for x in quantities if x.kind in (A_CP, S)]
 
 

@@ -1,49 +1,42 @@
 """The model of a system and the data that it can be fitted to, joined in one likelihood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import sympy
 
-from flavorsum.dataset.as_measured import AsMeasured
-from flavorsum.dataset.dataset import Dataset, Entry, lifetime_of
+from flavorsum.dataset.as_measured import AsMeasured, symbol_of
+from flavorsum.dataset.dataset import Entry, lifetime_of
 from flavorsum.dataset.datum import Data, Datum, Role, Unused
 from flavorsum.dataset.replacements import value_of
 from flavorsum.dataset.rows import RowAccount, account_of_rows
-from flavorsum.dataset.values import REDUNDANT
 from flavorsum.errors import FlavorsumError
-from flavorsum.hadrons.operators import second_phase_advice
-from flavorsum.inference.amplitudes.breaking_size import LARGEST_SIZE, Size, usual_size
 from flavorsum.inference.amplitudes.formula_symbols import FormulaSymbols
 from flavorsum.inference.breaking import Breaking
-from flavorsum.inference.convex.data import vanishing_to_all_orders
+from flavorsum.inference.convex.limits import require_two_bodies
 from flavorsum.inference.graded_rules import GradedRules
 from flavorsum.inference.likelihood import Likelihood, Part
+from flavorsum.inference.request import Case, Request, Texts
+from flavorsum.inference.selection import select, why_unseen
+from flavorsum.model.causes import Blocked, Obstacle, Remark
 from flavorsum.model.channel import CP, RATE
 from flavorsum.model.expression import Expression
 from flavorsum.model.inputs import central
-from flavorsum.model.measurement import Estimate, Limit, Measurement, Missing
-from flavorsum.model.quantity import A_CP, ALPHA, BETA, GAMMA, PHI, B, Formula, Observed, Quantity, S
+from flavorsum.model.measurement import Estimate, Limit, Measurement, Missing, Reason, ReasonedError
+from flavorsum.model.quantity import A_CP, ALPHA, BETA, GAMMA, PHI, B, Formula, Observed, S
 from flavorsum.model.user_model import Constraint, UserModel
+from flavorsum.reading.models.source import ModelSource
+from flavorsum.reading.query import Query
+from flavorsum.solver.interface import Solver
 from flavorsum.theory.basis import SUPPRESSED_TERM, require_symmetry_limit
 from flavorsum.theory.bounded_breaking import seen_lengths, with_bounded_breaking
 from flavorsum.theory.custom.customised import Customised
 from flavorsum.theory.custom.weights import given_weights
-from flavorsum.theory.forms import FormPair
-from flavorsum.theory.kinematics import Kinematics
 from flavorsum.theory.model import Ceiling, Lifetime, Model
 from flavorsum.theory.samples import Generic
 from flavorsum.theory.wave_weights import WaveWeights
-
-UNPOLARISED = "without regard to polarisation"
-CLOSED = "its channel is closed"
-NEUTRAL_KAON = "its parent decays as K_S or K_L"
-NO_LIFETIME = "its parent has no known lifetime"
-VANISHING = "its channel vanishes in the symmetry limit"
-VANISHING_IN_MODEL = "its channel vanishes in your model"
-ONE_PHASE = "only one weak phase feeds its channel"
 
 
 def _bounds_scale(datum: Datum) -> bool:
@@ -53,53 +46,64 @@ def _bounds_scale(datum: Datum) -> bool:
     return datum.role is Role.BOUND and not datum.estimate.free_inputs
 
 
-class NothingToFitError(FlavorsumError):
+class NothingToFitError(ReasonedError):
     """No measurement sets the size of a system's amplitudes."""
 
 
-class Setting:
-    """The model and the data of one fit of amplitudes.
+def setting_of(
+    request: Request,
+    solver: Solver,
+    model: ModelSource,
+    predict: Texts | Sequence[Query] = (),
+    observable: Texts = (),
+    second_is_random: bool = False,
+) -> "Setting":
+    """Return the model and the data for a fit of one system of a call."""
+    require_two_bodies(solver.system)
+    return Setting(request.case(solver, predict, observable, model), second_is_random)
 
-    `entries` are the measurements that are used, and `unused` the others, each with the reason.
+
+class Setting:
+    """The model and the data of one fit of amplitudes. Nothing in it changes once it is made.
+
+    `selection` says which measurements are used, and `data` has them as terms of χ². `observables` are the
+    user's expressions, each in the symbols of the fit or with the reason that it has no value.
 
     The channels in `vanishing` do so without random breaking, and those in `never_start` with it too. The
     `model` is the `plain` one with what the user's says, and gives the `asymmetric` channels an A_CP.
-    If the second weak term is to be random, `natural_size` is its usual size, and otherwise None.
     """
 
-    def __init__(
-        self,
-        dataset: Dataset,
-        kinematics: Kinematics,
-        angle: Measurement,
-        user: UserModel,
-        natural_size: float | None = None,
-    ) -> None:
-        self.natural_size = natural_size
+    def __init__(self, case: Case, second_is_random: bool = False) -> None:
+        dataset = case.dataset
+        user = case.user
+        self.second_is_random = second_is_random
         self.dataset = dataset
-        self.kinematics = kinematics
+        self.kinematics = case.kinematics
+        self.asked = case.asked
         self.table = dataset.table
         rules = GradedRules(dataset.solver, RATE, Breaking.of(self.table.system, None))
         self.vanishing_in_limit = set(rules.vanishing(0).tolist())
         self.vanishing = self.vanishing_in_limit
-        self.why_vanishing = VANISHING_IN_MODEL if user else VANISHING
+        self.why_vanishing = Obstacle.VANISHING_IN_MODEL if user else Obstacle.VANISHING
         self.asymmetric = dataset.with_two_phases
         self.never_start = set(rules.never_start.tolist())
-        self._builder = AsMeasured(dataset, self.vanishing)
-        self.custom = Customised(self._plain_model(angle, user), user)
+        builder = AsMeasured(dataset, self.vanishing)
+        self.custom = Customised(self._plain_model(builder, case.angle, user), user)
         self.model = self.custom.model
-        self._symbols = FormulaSymbols(self.custom)
         if not user:
             require_symmetry_limit(self.table, len(self.model.amplitudes))
-        if user or natural_size:
+        if user or second_is_random:
             self._follow_model()
-        given = [entry for entry in dataset.entries if not entry.is_repeat]
-        reasons = [(entry, self._why_unused(entry)) for entry in given]
-        self.entries = [entry for entry, reason in reasons if not reason]
-        self.unused = [Unused(x.quantities, x.estimate, reason) for x, reason in reasons if reason]
-        assumes = "it must not test the isospin that it assumes"
-        self.unused += [Unused(x.quantities, x.estimate, assumes) for x in dataset.set_aside]
-        self._add_data()
+            builder.vanishing = self.vanishing
+        self.selection = select(dataset, self.kinematics, self.never_start, self._why_unused)
+        self.entries = self.selection.measurements
+        symbols = FormulaSymbols(self.custom)
+        self._unusable_rows = self._add_data(builder, symbols)
+        self._require_data(builder.finished())
+        formulas = [part for formula in dataset.formulas for part in symbols.real_parts(formula)]
+        self.observables = {x: self._in_symbols(x, builder, symbols) for x in formulas}
+        self.data = builder.finished()
+        self._amplitude_subjects = symbols.subjects
         self.plain = self.custom.plain.with_ceiling(self._ceiling(self.custom.plain))
         self.model = self.model.with_ceiling(None if user.replaced else self._ceiling(self.model))
 
@@ -111,14 +115,14 @@ class Setting:
                 f"The model gives {self.model.complete[row]} no finite amplitude. It may divide by 0."
             )
         if generic.vanishes.all() or not any(term.parameters for term in self.model.terms):
-            raise NothingToFitError("The model has no free parameter, or all of its amplitudes vanish.")
+            cause = "The model has no free parameter, or all of its amplitudes vanish."
+            raise NothingToFitError(self.table.system, cause)
         rows = {i: self.model.rows_of([Observed(B, i)]) for i in self.dataset.indices}
         self.vanishing = {i for i, own in rows.items() if generic.vanishes[own].all()}
         self.never_start &= self.vanishing
         self.asymmetric = self.asymmetric | {i for i, own in rows.items() if generic.violates_cp[own].any()}
-        self._builder.vanishing = self.vanishing
 
-    def _plain_model(self, angle: Measurement, user: UserModel) -> Model:
+    def _plain_model(self, builder: AsMeasured, angle: Measurement, user: UserModel) -> Model:
         dataset = self.dataset
         # f_L does not tell the two transverse waves apart, so only the interference of two waves counts.
         separating = [kind for kind in (ALPHA, BETA, GAMMA, PHI) if dataset.choice.keeps_kind(kind)]
@@ -126,134 +130,128 @@ class Setting:
         weights = WaveWeights(self.kinematics, are_separated, given_weights(user, self.kinematics))
         rates = [x._replace(kaons=()) for x in dataset.ever_measured if x.kind is B]
         preferred = sorted((x for x in rates if x.channel not in self.vanishing), key=lambda x: x.channel)
-        lifetimes = dict(self._lifetimes())
-        is_random = self.natural_size is not None
+        lifetimes = dict(self._lifetimes(builder))
         return Model(
-            weights, lifetimes, dataset.parameters, angle, preferred, user.has_weak_phases, is_random
+            weights,
+            lifetimes,
+            dataset.parameters,
+            angle,
+            preferred,
+            user.has_weak_phases,
+            self.second_is_random,
         )
 
-    def _lifetimes(self) -> Iterator[tuple[str, Lifetime]]:
+    def _lifetimes(self, builder: AsMeasured) -> Iterator[tuple[str, Lifetime]]:
         for parent in dict.fromkeys(self.table[i].initial[0] for i in self.dataset.indices):
             found = self.dataset.lifetime(parent)
             if isinstance(found, Estimate):
-                name = self._builder.outside(lifetime_of(parent), found).name
+                name = builder.outside(lifetime_of(parent), found).name
                 yield parent, Lifetime(name, central(value_of(found)))
 
-    def can_be_seen(self, channel: int) -> bool:
-        lifetime = self.dataset.lifetimes.get(self.table[channel].initial[0])
-        return self.kinematics.is_open(channel) and not isinstance(lifetime, Missing)
+    def why_unseen(self, channel: int) -> Obstacle | None:
+        """Return why a channel has no branching fraction that the fit could give, or None."""
+        return why_unseen(self.dataset, self.kinematics, channel)
 
-    def _why_unseen(self, channel: int) -> str:
-        return NO_LIFETIME if self.kinematics.is_open(channel) else CLOSED
-
-    def _why_unused(self, entry: Entry) -> str:
-        """Return why the fit cannot use an entry, or nothing if it can."""
+    def _why_unused(self, entry: Entry) -> Obstacle | None:
         first = entry.quantities[0]
         channels = {x.channel for x in entry.quantities}
-        if channels <= self.never_start:
-            return vanishing_to_all_orders(self.dataset)
         if first.kind is not B and channels <= self.vanishing:
             return self.why_vanishing
         if first.kind is A_CP and first.channel not in self.asymmetric:
-            return ONE_PHASE
-        for channel in channels:
-            if not self.can_be_seen(channel):
-                return self._why_unseen(channel)
-        return (
-            "it mixes waves of either CP" if self._is_unpolarised(first) else self.model.forms.obstacle(first)
-        )
+            return Obstacle.ONE_PHASE
+        for unseen in filter(None, map(self.why_unseen, channels)):
+            return unseen
+        return Obstacle.MIXED_CP if self._is_unpolarised(first) else self.model.forms.obstacle(first)
 
     def _is_unpolarised(self, quantity: Observed) -> bool:
-        of_channel = [
+        sine_terms = (
             x for key, x in self.dataset.decay_parameters.items() if key[:2] == (S, quantity.channel)
-        ]
-        return quantity.kind in (S, A_CP) and any(
-            UNPOLARISED in getattr(x, "remarks", ()) for x in of_channel
         )
+        remarks = (remark for x in sine_terms if isinstance(x, Estimate) for remark in x.remarks)
+        return quantity.kind in (S, A_CP) and Remark.UNPOLARISED in remarks
 
-    def obstacle(self, quantity: Observed) -> str:
-        """Return why the model has no value for a quantity in the symmetry limit, or nothing."""
+    def obstacle(self, quantity: Observed) -> Obstacle | None:
+        """Return why the model has no value for a quantity in the symmetry limit, or None."""
         is_fitted = any(quantity in entry.quantities for entry in self.entries)
         if self.dataset.is_of_neutral_kaon(quantity.channel) and not is_fitted:
-            return NEUTRAL_KAON
-        if not self.can_be_seen(quantity.channel):
-            return self._why_unseen(quantity.channel)
+            return Obstacle.NEUTRAL_KAON
+        if unseen := self.why_unseen(quantity.channel):
+            return unseen
         if quantity.channel in self.vanishing:
             return self.why_vanishing
-        if (
-            quantity.kind is A_CP
-            and CP not in self.dataset.solver.kinds
-            and quantity.channel not in self.asymmetric
-        ):
-            return f"A_CP needs two weak phases. {second_phase_advice(self.table.system)}".rstrip(".")
+        has_two_phases = CP in self.dataset.solver.kinds or quantity.channel in self.asymmetric
+        if quantity.kind is A_CP and not has_two_phases:
+            return Obstacle.NEEDS_TWO_PHASES
         return self.model.forms.obstacle(quantity)
 
-    def _add_data(self) -> None:
-        builder = self._builder
+    def _blocked(self, formula: Formula) -> Blocked | None:
+        for quantity in formula.quantities.values():
+            observed = self.dataset.values.subjects.observed(quantity) if quantity.final else None
+            if observed and (obstacle := self.obstacle(observed)):
+                return Blocked(str(quantity), obstacle)
+        return None
+
+    def _add_data(self, builder: AsMeasured, symbols: FormulaSymbols) -> list[Unused]:
+        """Add the terms of χ², and return the user's formulas that cannot be any."""
+        values = self.dataset.values
         builder.add_entries(self.entries)
-        builder.add_limits([x for x in self.dataset.limits if self._can_be_limited(x.quantities)])
-        self._unusable_rows: dict[str, str] = {}
-        for row, reason in self.dataset.values.unsolved.items():
-            if reason != REDUNDANT:
-                self._add_formula(row.formula, self.dataset.values.result_of(row), row.measurement.source)
-        for formula, limit in self.dataset.user.formula_limits:
-            self._add_formula(formula, limit, limit.source)
+        builder.add_limits(self.selection.limits)
+        formulas: list[tuple[Formula, Estimate | Limit, str]] = [
+            (row.formula, values.result_of(row), row.measurement.source)
+            for row, reason in values.unsolved.items()
+            if reason is not Obstacle.REDUNDANT_ROW
+        ]
+        formulas += [(formula, limit, limit.source) for formula, limit in self.dataset.user.formula_limits]
+        unused = []
+        for formula, measured, source in formulas:
+            if reason := self._add_formula(builder, formula, measured):
+                unused.append(Unused((), Estimate.one((source,)), reason))
         builder.add_sizes(self.entries)
         builder.add_parameters(self.model.measured_inputs)
         for constraint in self.custom.user.constraints:
-            self._add_constraint(constraint)
-        self._require_data(builder.finished())
+            self._add_constraint(builder, symbols, constraint)
+        return unused
 
-    def _can_be_limited(self, quantities: Sequence[Observed]) -> bool:
-        channels = {x.channel for x in quantities}
-        return all(map(self.can_be_seen, channels)) and not channels <= self.never_start
-
-    def _add_constraint(self, constraint: Constraint) -> None:
+    def _add_formula(
+        self, builder: AsMeasured, formula: Formula, measured: Estimate | Limit
+    ) -> Reason | None:
+        """Add a row that defines no single quantity as one more condition, or return why it cannot be."""
+        own = [x for x in map(self.dataset.values.subjects.observed, formula.quantities.values()) if x]
+        if not own:
+            return None
+        if not self.dataset.choice.keeps(own, isinstance(measured, Limit), False):
+            return Obstacle.LEFT_OUT
+        if blocked := self._blocked(formula):
+            return blocked
         try:
-            self._symbols.require_known(constraint.formula, set(self.dataset.parameters))
-            self._require_no_obstacle(constraint.formula)
-            formula = self._symbols.resolved(constraint.formula)
-            if self.is_complex(constraint.formula):
+            builder.add_formula(formula, measured)
+        except FlavorsumError as cause:
+            return Missing(str(cause).rstrip("."))
+        return None
+
+    def _add_constraint(self, builder: AsMeasured, symbols: FormulaSymbols, constraint: Constraint) -> None:
+        formula = constraint.formula
+        if blocked := self._blocked(formula):
+            raise ReasonedError(self.table.system, f"{constraint.statement.place}: ", blocked)
+        try:
+            symbols.require_known(formula, set(self.dataset.parameters))
+            if symbols.is_complex(formula):
                 raise FlavorsumError(
                     "It is complex. Constrain its modulus |…|, or its arg(…), re(…) or im(…)."
                 )
             role = {1: Role.AT_MOST, 0: Role.MEASUREMENT, -1: Role.AT_LEAST}[constraint.side]
-            self._builder.add_constraint(formula, constraint.measurement, role)
+            builder.add_constraint(symbols.resolved(formula), constraint.measurement, role)
         except FlavorsumError as cause:
             raise constraint.statement.refusal(str(cause)) from None
 
-    def is_complex(self, formula: Formula) -> bool:
-        """Return whether a formula can have an imaginary part."""
-        return self.custom.is_complex(self._symbols.resolved(formula).expression)
-
-    def resolved(self, formula: Formula) -> Formula:
-        """Return a formula with the model's amplitudes and parameters in the symbols of the fit."""
-        return self._symbols.resolved(formula)
-
-    @property
-    def amplitude_subjects(self) -> dict[str, FormPair]:
-        """Return the parts of the channels' amplitudes that some formula has named."""
-        return self._symbols.subjects
-
-    def _add_formula(self, formula: Formula, measured: Estimate | Limit, source: str) -> None:
-        """Add a row that defines no single quantity, and so is one more condition."""
-        subjects = self.dataset.values.subjects
-        own = [x for x in map(subjects.observed, formula.quantities.values()) if x]
+    def _in_symbols(
+        self, formula: Formula, builder: AsMeasured, symbols: FormulaSymbols
+    ) -> Expression | Reason:
+        """Return a formula in the symbols of the fit. What it needs from outside joins the data."""
         try:
-            if not own:
-                return
-            if not self.dataset.choice.keeps(own, isinstance(measured, Limit), False):
-                raise FlavorsumError("it is left out, as you asked")
-            self._require_no_obstacle(formula)
-            self._builder.add_formula(formula, measured)
+            return self._blocked(formula) or builder.expression_of(symbols.resolved(formula))
         except FlavorsumError as cause:
-            self._unusable_rows[source] = str(cause).rstrip(".")
-
-    def _require_no_obstacle(self, formula: Formula) -> None:
-        for quantity in formula.quantities.values():
-            observed = self.dataset.values.subjects.observed(quantity) if quantity.final else None
-            if observed and (obstacle := self.obstacle(observed)):
-                raise FlavorsumError(f"for {quantity}, {obstacle}")
+            return Missing(str(cause).rstrip("."))
 
     def _require_data(self, data: Data) -> None:
         for datum in data.terms:
@@ -264,21 +262,20 @@ class Setting:
                 )
         has_rate = any(not x.gives or x.gives[0].kind is B for x in data.of_role(Role.MEASUREMENT))
         if not (data.sizes and has_rate):
-            raise NothingToFitError(self._why_nothing_to_fit())
+            raise NothingToFitError(self.table.system, *self._why_nothing_to_fit())
 
-    def _why_nothing_to_fit(self) -> str:
+    def _why_nothing_to_fit(self) -> Iterator[str | Reason]:
         system = self.table.system
         if self._measures_only_vanishing_rates():
-            return (
+            yield (
                 f"Every channel of {system} that is measured vanishes in the symmetry limit, so nothing sets "
                 "the size of its amplitudes. `compare` tests its rules."
             )
-        reasons = dict.fromkeys(x.reason for x in self.unused if x.quantities[0].kind is B)
-        why = "".join(f" One is not used, as {reason}." for reason in reasons)
-        return (
-            f"No branching fraction of {system} that a fit could use is measured.{why} "
-            "Give values with --data."
-        )
+            return
+        yield f"No branching fraction of {system} that a fit could use is measured."
+        for reason in dict.fromkeys(x.reason for x in self.selection.unused if x.quantities[0].kind is B):
+            yield from (" One is not used, as ", reason, ".")
+        yield " Give values with --data."
 
     def _measures_only_vanishing_rates(self) -> bool:
         rates = [entry for entry in self.entries if entry.quantities[0].kind is B and not entry.is_bound]
@@ -287,12 +284,11 @@ class Setting:
     @cached_property
     def measured_rows(self) -> list[int]:
         """Return the rows of the complete system whose rate is measured."""
-        data = self._builder.finished()
-        return self.model.rows_of([data.subjects[name]._replace(kaons=()) for name in data.sizes])
+        return self.model.rows_of([self.data.subjects[name]._replace(kaons=()) for name in self.data.sizes])
 
     def _ceiling(self, model: Model) -> Ceiling | None:
         """Return the bound on a second term whose CKM factor is the smaller, as it could excuse anything."""
-        if self.natural_size:
+        if self.second_is_random:
             return None
         factors = abs(model.central_factors[:, self.measured_rows]).max(axis=1)
         if len(model.basis.phases) != 2 or not model.symmetric.size or not 0 < factors[1] < factors[0]:
@@ -301,11 +297,8 @@ class Setting:
         return Ceiling(leading, suppressed, SUPPRESSED_TERM) if len(suppressed.matrix) else None
 
     def symbol(self, quantity: Observed) -> Expression:
-        """Return the symbol of a quantity, which the likelihood knows from then on."""
-        return self._builder.symbol(quantity)
-
-    def signed_symbol(self, quantity: Quantity, observed: Observed) -> Expression:
-        return self._builder.signed_symbol(quantity, observed)
+        """Return the symbol of a quantity."""
+        return symbol_of(quantity, self.table)
 
     def normalisations(self) -> Iterator[tuple[Expression, Expression]]:
         """Yield each rate that is only the denominator of ratios, as written and in the fit's symbols."""
@@ -313,27 +306,25 @@ class Setting:
             if estimate.datum in estimate.free_inputs and quantities[0].kind is B:
                 written = sympy.Add(*(sympy.Symbol(x.written(self.table)) for x in quantities))
                 yield written, sympy.Add(*map(self.symbol, quantities))
-        for name in self._builder.finished().free:
+        for name in self.data.free:
             yield sympy.Symbol(name), sympy.Symbol(name)
 
-    def expression_of(self, formula: Formula) -> Expression:
-        """Return a formula in the symbols of the fit. What it needs from outside joins the likelihood."""
-        self._require_no_obstacle(formula)
-        return self._builder.expression_of(self.resolved(formula))
-
-    def likelihood(self, epsilon: float = 0.0) -> Likelihood:
-        """Return the likelihood with a breaking of at most this size, and every symbol asked for so far."""
+    def likelihood(self, further: Iterable[Observed] = (), epsilon: float = 0.0) -> Likelihood:
+        """Return the likelihood that also gives some further quantities, with a breaking up to some size."""
         if epsilon and self.custom.user.replaced:
             raise FlavorsumError(
                 "--epsilon bounds the breaking by the diagrams, which [amplitudes] replaces. Use --breaking."
             )
         model = with_bounded_breaking(self.model, self.measured_rows, epsilon) if epsilon else self.model
-        data = self._builder.finished()
+        data = self.data
         exact, uncertain = _inputs_in(data)
         walls = map(Datum.within_one, self.model.width_asymmetries)
         terms = (*(x for x in data.terms if x.error), *walls)
         sizes = {data.subjects[name]: size for name, size in data.sizes.items()}
-        part = Part(model, {**data.subjects, **self.amplitude_subjects}, sizes)
+        subjects = dict(data.subjects)
+        for quantity in further:
+            subjects.setdefault(self.symbol(quantity).name, quantity)
+        part = Part(model, {**subjects, **self._amplitude_subjects}, sizes)
         return Likelihood(
             (part,), terms, uncertain | data.others, data.correlations, fixed=data.constants | exact
         )
@@ -343,11 +334,6 @@ class Setting:
         rates = (x for x in self.entries if x.quantities[0].kind is B and not x.is_bound)
         return all(x.estimate.free_inputs for x in rates)
 
-    def sizes(self, epsilon: float | None = None, second: float | None = None) -> tuple[Size, Size]:
-        """Return the sizes of a random breaking and a random second term, each as given or with its prior."""
-        of_second = Size.of(second, self.natural_size) if self.natural_size else Size(0.0)
-        return Size.of(epsilon, usual_size(self.table.system), LARGEST_SIZE), of_second
-
     def with_scale_held(self, likelihood: Likelihood) -> Likelihood:
         """Return a likelihood in which some rate has its usual size, if only ratios are measured.
 
@@ -356,7 +342,7 @@ class Setting:
         """
         if not self.has_only_ratios:
             return likelihood
-        name, size = next(iter(self._builder.finished().sizes.items()))
+        name, size = next(iter(self.data.sizes.items()))
         held = Datum.of_parameter(name, Measurement(size, size / 100, size / 100, "a choice of scale"))
         return replace(likelihood, terms=(*(x for x in likelihood.terms if not _bounds_scale(x)), held))
 
@@ -365,8 +351,7 @@ class Setting:
         sources = {x.source for datum in likelihood.terms for x in datum.estimate.inputs}
         lifetimes = (self.dataset.lifetime(parent) for parent in self.model.mixing)
         sources |= {x.source for found in lifetimes if isinstance(found, Estimate) for x in found.inputs}
-        rows = [Unused((), Estimate.one((source,)), reason) for source, reason in self._unusable_rows.items()]
-        return account_of_rows(self.dataset, sources, [*self.unused, *rows])
+        return account_of_rows(self.dataset, sources, [*self.selection.unused, *self._unusable_rows])
 
 
 def _inputs_in(data: Data) -> tuple[dict[str, float], dict[str, float]]:

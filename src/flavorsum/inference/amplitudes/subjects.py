@@ -6,11 +6,13 @@ import sympy
 
 from flavorsum.data import ckm
 from flavorsum.errors import FlavorsumError
+from flavorsum.inference.amplitudes.formula_symbols import FormulaSymbols
 from flavorsum.inference.amplitudes.setting import Setting
 from flavorsum.inference.amplitudes.targets import probe_of_formula
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.probe import Probe
 from flavorsum.model.expression import Expression, substituted
+from flavorsum.model.measurement import ReasonedError
 from flavorsum.model.quantity import Formula, Quantity
 
 
@@ -19,12 +21,13 @@ def probe_of(
 ) -> tuple[Likelihood, Probe]:
     """Return the likelihood with the quantities that a formula needs, and the formula. No datum is added."""
     typed = formula
-    if settings[0].is_complex(formula):
+    amplitudes = FormulaSymbols(settings[0].custom)
+    if amplitudes.is_complex(formula):
         raise FlavorsumError(
             f"{formula.text} is complex. Ask for its modulus |…|, or its arg(…), re(…) or im(…)."
         )
-    formula = settings[0].resolved(formula)
-    likelihood = likelihood.with_subjects(0, settings[0].amplitude_subjects)
+    formula = amplitudes.resolved(formula)
+    likelihood = likelihood.with_subjects(0, amplitudes.subjects)
     ckm.parameters_of([x for x in formula.parameters if x.name not in likelihood.inputs], {})
     symbols = {}
     for symbol, quantity in formula.quantities.items():
@@ -39,10 +42,11 @@ def _symbol(
         if not (observed := setting.dataset.values.subjects.observed(quantity) if quantity.final else None):
             continue
         if obstacle := setting.obstacle(observed):
-            raise FlavorsumError(f"{quantity} has no value, as {obstacle}.")
+            raise ReasonedError(setting.table.system, f"{quantity} has no value, as ", obstacle, ".")
         number = [model.table.system for model in likelihood.models].index(setting.table.system)
-        extended = likelihood.with_subjects(number, {setting.symbol(observed).name: observed})
-        return extended, setting.signed_symbol(quantity, observed)
+        symbol = setting.symbol(observed)
+        extended = likelihood.with_subjects(number, {symbol.name: observed})
+        return extended, setting.dataset.values.subjects.sign_of(quantity, observed) * symbol
     if str(quantity) not in likelihood.inputs:
         raise FlavorsumError(
             f"{quantity} is no quantity of {' or '.join(x.name for x in likelihood.models)}."

@@ -1,27 +1,23 @@
 """The quantities that a fit of amplitudes predicts."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from enum import Enum
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
 
 import sympy
 
-from flavorsum.errors import FlavorsumError
-from flavorsum.hadrons.final_states import K_S, MIXED_KAONS, NEUTRAL_KAONS
+from flavorsum.hadrons.final_states import MIXED_KAONS, as_seen_with_k_s, mixed_kaons
 from flavorsum.hadrons.interference import other_kaon
 from flavorsum.hadrons.subjects import exists
 from flavorsum.inference.amplitudes.setting import Setting
+from flavorsum.inference.answer import Target
 from flavorsum.inference.observables.rates import Rates
 from flavorsum.inference.search.probe import Probe
 from flavorsum.model.expression import Expression
-from flavorsum.model.measurement import Estimate, Measurement
+from flavorsum.model.measurement import Estimate, Measurement, Reason
 from flavorsum.model.quantity import (
     A_CP,
     ALPHA,
-    ANGLE,
     BETA,
     F_L,
     GAMMA,
@@ -37,52 +33,25 @@ from flavorsum.model.quantity import (
 PHASE_SHIFT = "delta_P-delta_S"
 
 
-class Section(Enum):
-    """Where the output has a target."""
-
-    PREDICTIONS = "predictions"
-    PARAMETERS = "parameters"
-    COMBINATIONS = "combinations"
-
-
-class Target(NamedTuple):
-    """Something to predict, with its `probe`, or else with the `obstacle` that keeps it from having one.
-
-    It is a `quantity` of the system or the phase shift of its channel, or else a user's `formula`. With a
-    `reference` it is the ratio to that. One that `needs_breaking` has a rate that vanishes
-    in the symmetry limit.
-    """
-
-    name: str
-    probe: Probe | None
-    obstacle: str = ""
-    quantity: Observed | None = None
-    formula: Formula | None = None
-    reference: Expression | None = None
-    is_phase_shift: bool = False
-    needs_breaking: bool = False
-    section: Section = Section.PREDICTIONS
-
-
 def of_quantity(setting: Setting, quantity: Observed) -> Target:
     name = quantity.written(setting.table)
     obstacle = setting.obstacle(quantity)
     kind = quantity.kind
-    can_be_fed = kind is B or (kind is A_CP and bool(setting.natural_size))
+    can_be_fed = kind is B or (kind is A_CP and setting.second_is_random)
     needs_breaking = (
-        obstacle == setting.why_vanishing and can_be_fed and quantity.channel not in setting.never_start
+        obstacle is setting.why_vanishing and can_be_fed and quantity.channel not in setting.never_start
     )
     if obstacle and not needs_breaking:
-        return Target(name, None, obstacle, quantity)
+        return Target(name, quantity, obstacle=obstacle)
     probe = Probe(setting.symbol(quantity), kind.low, kind.high, kind is PHI)
-    return Target(name, probe, obstacle, quantity, needs_breaking=needs_breaking)
+    return Target(name, quantity, probe=probe, obstacle=obstacle, needs_breaking=needs_breaking)
 
 
 def quantities_of(setting: Setting, rate: Observed) -> list[Observed]:
     """Return the branching fraction of a decay, and all its other usual quantities."""
     rates = []
     others = []
-    for quantity in _observable(setting):
+    for quantity in measurable(setting):
         if quantity.channel != rate.channel or quantity.kind in (BETA, GAMMA):
             continue
         if quantity.kind is B:
@@ -96,32 +65,25 @@ def of_phase_shift(setting: Setting, beta: Observed) -> Target:
     """Return δ_P − δ_S, which is the argument of α + iβ."""
     interference = setting.symbol(beta._replace(kind=ALPHA)) + sympy.I * setting.symbol(beta)
     probe = Probe(sympy.arg(interference, evaluate=False), -math.pi, math.pi, is_angle=True)
-    return Target(f"{PHASE_SHIFT}({beta.process(setting.table)})", probe, "", beta, is_phase_shift=True)
+    return Target(f"{PHASE_SHIFT}({beta.process(setting.table)})", beta, is_phase_shift=True, probe=probe)
 
 
-def of_observable(setting: Setting, formula: Formula) -> list[Target]:
-    """Return an expression or, if it is complex, its modulus and its argument."""
-    parts = _modulus_and_argument(formula) if setting.is_complex(formula) else [formula]
-    return [of_formula(setting, part) for part in parts]
+def of_observables(setting: Setting) -> Iterator[Target]:
+    """Yield the expressions that the user has asked for."""
+    for formula, found in setting.observables.items():
+        if isinstance(found, Reason):
+            yield Target(formula.text, formula=formula, obstacle=found)
+        else:
+            yield Target(formula.text, formula=formula, probe=probe_of_formula(formula, found))
 
 
-def _modulus_and_argument(formula: Formula) -> list[Formula]:
-    def applied(function: Expression, text: str) -> Formula:
-        expression = function(formula.expression, evaluate=False)
-        return replace(
-            formula, text=text, expression=expression, typed=function(formula.typed, evaluate=False)
-        )
-
-    argument = replace(applied(sympy.arg, f"arg({formula.text})"), measures=ANGLE, wraps=True)
-    return [applied(sympy.Abs, f"|{formula.text}|"), argument]
-
-
-def of_formula(setting: Setting, formula: Formula) -> Target:
-    try:
-        expression = setting.expression_of(formula)
-    except FlavorsumError as cause:
-        return Target(formula.text, None, str(cause).rstrip("."), formula=formula)
-    return Target(formula.text, probe_of_formula(formula, expression), formula=formula)
+def quantities_behind(wanted: Iterable[Target]) -> Iterator[Observed]:
+    """Yield the quantities that a likelihood must give for some targets."""
+    for target in wanted:
+        if target.probe and target.quantity:
+            yield target.quantity
+            if target.is_phase_shift:
+                yield target.quantity._replace(kind=ALPHA)
 
 
 def probe_of_formula(formula: Formula, expression: Expression) -> Probe:
@@ -146,7 +108,7 @@ def ratios_of(setting: Setting, target: Target) -> Iterator[Target]:
 
 def unmeasured(setting: Setting, asked: Sequence[Observed]) -> list[Target]:
     """Return what is asked for, then what is left out, and then all else that has no measurement."""
-    every = list(_observable(setting))
+    every = list(measurable(setting))
     first = _asked_or_left_out(setting, asked, every)
     covered = _with_values(setting) | {x._replace(kaons=()) for x in first if x.kind is not B}
     others = [x for x in every if covered.isdisjoint({x, x._replace(kaons=())})]
@@ -195,7 +157,7 @@ def _is_a_value(found: object, unless_missing: bool = False) -> bool:
     return not (isinstance(found.datum, Measurement) and found.datum.is_free)
 
 
-def _observable(setting: Setting) -> Iterator[Observed]:
+def measurable(setting: Setting) -> Iterator[Observed]:
     """Yield every quantity of the system that an experiment could measure."""
     table = setting.table
     channels = _visible_channels(setting)
@@ -213,7 +175,7 @@ def _observable(setting: Setting) -> Iterator[Observed]:
 def _visible_channels(setting: Setting) -> list[int]:
     dataset = setting.dataset
     hidden = Rates(dataset, setting.kinematics).remote | set(dataset.matched.forbidden)
-    shown = (i for i in dataset.indices if i not in hidden and setting.can_be_seen(i))
+    shown = (i for i in dataset.indices if i not in hidden and not setting.why_unseen(i))
     return [i for i in shown if dataset.is_observable(i) and not dataset.is_of_neutral_kaon(i)]
 
 
@@ -222,7 +184,7 @@ def _decay_parameter(setting: Setting, kind: Kind, channel: int, with_k_s: bool)
     decay = setting.dataset.decays.get(channel)
     if decay is None:
         return
-    kaons = tuple(K_S for name in decay.state if with_k_s and name in NEUTRAL_KAONS)
+    kaons = mixed_kaons(as_seen_with_k_s(decay.state)) if with_k_s else ()
     quantity = Observed(kind, channel, kaons)
     initial, final = quantity.names(setting.table)
     if exists(Quantity(kind, tuple(initial), tuple(final))) and not setting.model.forms.obstacle(quantity):

@@ -8,12 +8,13 @@ import numpy as np
 
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.rows import RowAccount, account_of_rows
-from flavorsum.dataset.span import form_matrix
+from flavorsum.dataset.span import Span, form_matrix
 from flavorsum.exact.linear import eliminate, extension, simplest_basis
 from flavorsum.exact.rows import Array
+from flavorsum.inference.answer import AboveSum, Answer, Known, Use
 from flavorsum.inference.breaking import Breaking
 from flavorsum.inference.comparison.polarised import Polarised
-from flavorsum.inference.comparison.predictions import RulePrediction, Withheld, predictions
+from flavorsum.inference.comparison.predictions import predictions
 from flavorsum.inference.comparison.rule_tests import RuleTest, tested
 from flavorsum.inference.graded_rules import GradedRules
 from flavorsum.inference.observables.base import Observables
@@ -21,7 +22,7 @@ from flavorsum.inference.observables.masses import Masses
 from flavorsum.inference.observables.rate_differences import RateDifferences
 from flavorsum.inference.observables.rates import Rates
 from flavorsum.model.channel import CP, RATE
-from flavorsum.model.inputs import Inputs, error
+from flavorsum.model.inputs import Inputs, central, error
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.model.quantity import Formula
 from flavorsum.model.rules import Terms
@@ -138,46 +139,73 @@ class Findings:
         return self.testable if self.missing else []
 
     @cached_property
-    def _predicted(self) -> list[RulePrediction | Withheld]:
+    def answers(self) -> list[Answer]:
+        """Return what the rules fix of the channels that are not measured, or why that is withheld."""
         found = predictions(self.observables, self._inputs, self.rules)
-        return [*found, *self._cross_checks()] if self.kind == CP else found
+        return list(map(self._beside_data, [*found, *self._cross_checks()] if self.kind == CP else found))
 
     @property
-    def predictions(self) -> list[RulePrediction]:
-        return [x for x in self._predicted if isinstance(x, RulePrediction)]
+    def predictions(self) -> list[Answer]:
+        """Return the answers that have a value."""
+        return [x for x in self.answers if x.interval]
 
-    def predictions_up_to(self, order: int) -> list[RulePrediction]:
-        """Return what the rules predict if none is used beyond some order."""
-        found = predictions(self.observables, self._inputs, self.rules.up_to(order))
-        return [x for x in found if isinstance(x, RulePrediction)]
+    @property
+    def withheld(self) -> list[Answer]:
+        """Return the answers that have a reason in place of a value."""
+        return [x for x in self.answers if x.reason]
+
+    def predictions_up_to(self, order: int) -> list[Answer]:
+        """Return the values that the rules give if none is used beyond some order."""
+        return [x for x in predictions(self.observables, self._inputs, self.rules.up_to(order)) if x.interval]
 
     @cached_property
-    def ratio_predictions(self) -> list[tuple[Measurement, RulePrediction]]:
-        """Return the predictions of ratios, each after the normalisation that it is a ratio to."""
+    def ratio_predictions(self) -> list[Answer]:
+        """Return the predictions of ratios to each normalisation that is not measured."""
         found = []
         for view in self.views[1:]:
             assert isinstance(view, Rates) and view.normalisation
-            for prediction in predictions(view, self._inputs, self.rules):
-                channels = [index for index, _ in prediction.weights]
+            for answer in predictions(view, self._inputs, self.rules):
+                channels = [index for index, _ in answer.target.weights]
                 is_new = not any(isinstance(view.dataset.matched.found[i], Estimate) for i in channels)
-                if (
-                    isinstance(prediction, RulePrediction)
-                    and is_new
-                    and all(map(view.dataset.is_observable, channels))
-                ):
-                    found.append((view.normalisation, prediction.in_units_of(view.normalisation.value)))
+                if answer.interval and is_new and all(map(view.dataset.is_observable, channels)):
+                    found.append(self._beside_data(_as_ratio(answer, view.normalisation), view.normalisation))
         return found
 
-    @property
-    def withheld(self) -> list[Withheld]:
-        return [x for x in self._predicted if isinstance(x, Withheld)]
+    def _beside_data(self, answer: Answer, unit: Measurement | None = None) -> Answer:
+        """Return the answer for a single channel with its entry, and with any sum that it is above."""
+        (channel, _), *others = answer.target.weights
+        if others or answer.value is None:
+            return answer
+        totals = (x for channels, x in self.matched.bounds.items() if channel in channels and not unit)
+        exceeded = (AboveSum(x.source) for x in totals if answer.value > central(self._inputs.estimate(x)))
+        known = Known.of(self.matched.found[channel], Use.MEASURED, unit)
+        return replace(answer, known=known, cautions=tuple(exceeded))
 
-    def _cross_checks(self) -> Iterator[RulePrediction | Withheld]:
+    @cached_property
+    def lacking_data(self) -> list[RuleTest]:
+        """Return the listed rules that a further measurement could make a test."""
+        identities = Span(self.matched.identities, self.rules.width)
+        return [
+            test
+            for (order, rule), test in zip(self.listed_rules, self.tests, strict=True)
+            if not all(isinstance(self.matched.found[index], Estimate) for index in test.missing)
+            if not self.rules.says_only_small(order, rule) and not identities.contains(rule[None])[0]
+        ]
+
+    def phase_space_factor(self, test: RuleTest) -> float:
+        """Return by what factor the phase spaces in a rule differ, or 1 if they are divided out."""
+        rates = self.observables
+        if not isinstance(rates, Rates) or rates.kinematics.divides_phase_space:
+            return 1.0
+        volumes = [rates.kinematics.volumes[i] for i, _ in test.terms if i in rates.kinematics.volumes]
+        return max(volumes) / min(volumes) if volumes else 1.0
+
+    def _cross_checks(self) -> Iterator[Answer]:
         """Yield each test's least precise asymmetry, as predicted from all the others."""
         for channel in dict.fromkeys(map(self._least_precise, self.testable)):
             if not self._shares_inputs(channel):
                 found = predictions(self.observables.leaving_out(channel), self._inputs, self.rules)
-                yield from (x for x in found if x.weights == ((channel, 1.0),))
+                yield from (x for x in found if x.target.weights == ((channel, 1.0),))
 
     def _shares_inputs(self, channel: int) -> bool:
         """Return whether a channel shares an input with another, so that it cannot be left out alone."""
@@ -188,6 +216,23 @@ class Findings:
     def _least_precise(self, test: RuleTest) -> int:
         errors = {i: abs(float(c)) * error(self.observables.value(i, self._inputs)) for i, c in test.terms}
         return max(errors, key=errors.__getitem__)
+
+
+def _as_ratio(answer: Answer, unit: Measurement) -> Answer:
+    """Return an answer in units of a normalisation that is not measured."""
+    import sympy
+
+    rule = answer.rule
+    assert rule and rule.alone and answer.interval
+    in_units = rule._replace(
+        experimental_error=rule.experimental_error / unit.value,
+        breaking_error=rule.breaking_error / unit.value,
+        alone=(rule.alone[0] / unit.value, rule.alone[1] / unit.value),
+    )
+    target = answer.target._replace(
+        name=f"{answer.target.name}/{unit.label}", reference=sympy.Symbol(unit.label)
+    )
+    return replace(answer, target=target, outcome=answer.interval.scaled(1 / unit.value), rule=in_units)
 
 
 def observables_of(dataset: Dataset, kinematics: Kinematics) -> list[Observables]:

@@ -3,6 +3,7 @@
 Where two rates are proportional, X itself is equal in the two channels.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,13 +15,15 @@ from flavorsum.dataset.kaons import interference_size
 from flavorsum.exact.linear import eliminate, extension, kernel, primitive, simplest_basis
 from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
+from flavorsum.inference.answer import Answer, ByRule, Concern, Method, Target
 from flavorsum.inference.comparison.rule_tests import CLEAR_EXCESS
 from flavorsum.inference.graded_rules import GradedRules
 from flavorsum.inference.observables.rates import Rates
+from flavorsum.inference.search.probe import Interval
 from flavorsum.inference.significance import significance
 from flavorsum.model.inputs import Inputs, Uncertain, central, error
 from flavorsum.model.measurement import Estimate
-from flavorsum.model.quantity import Kind
+from flavorsum.model.quantity import Kind, Observed
 from flavorsum.model.rules import Terms
 
 
@@ -50,18 +53,9 @@ class PolarisedTest:
         return abs(self.difference) - 2 * self.difference_error > CLEAR_EXCESS * self.expected
 
 
-@dataclass(frozen=True)
-class Equality:
-    """An unmeasured `channel` has the value of a measured `partner`, up to a breaking that is `expected`."""
-
-    channel: int
-    partner: int
-    order: int
-    expected: float
-    needs_assumption: bool
-
-
 class Polarised:
+    """The tests and the predictions for one `kind` of polarisation, whose measured `values` are by channel."""
+
     def __init__(self, kind: Kind, rates: Rates, rules: GradedRules) -> None:
         self.kind = kind
         self.rules = rules
@@ -146,13 +140,25 @@ class Polarised:
         )
 
     @cached_property
-    def equalities(self) -> list[Equality]:
-        found: dict[int, Equality] = {}
+    def predictions(self) -> list[Answer]:
+        """Return each unmeasured channel that has the value of a measured one, which is its rule's second."""
+        found: dict[int, Answer] = {}
         for order in reversed(self.rules.orders):
             for other, best, rule in self._proportional(order):
-                if other not in self.values and self._rates.dataset.is_observable(other):
-                    found.setdefault(other, Equality(other, best, order, *self._standing(order, rule)))
-        return sorted(found.values(), key=lambda x: x.channel)
+                if other in self.values or other in found or not self._rates.dataset.is_observable(other):
+                    continue
+                value = self._inputs.estimate(self.values[best])
+                expected, needs_assumption = self._standing(order, rule)
+                terms = (other, Surd.sqrt(1)), (best, -Surd.sqrt(1))
+                found[other] = Answer(
+                    Target.of(Observed(self.kind, other), self.table),
+                    self.table,
+                    Method.SUM_RULE,
+                    Interval.normal(central(value), math.hypot(error(value), expected)),
+                    cautions=(Concern.NEEDS_ASSUMPTION,) if needs_assumption else (),
+                    rule=ByRule(order, terms, error(value), expected),
+                )
+        return [found[channel] for channel in sorted(found)]
 
     def _standing(self, order: int, rule: Array) -> tuple[float, bool]:
         return self.rules.expected(order, rule), self.rules.needs_assumption(

@@ -1,75 +1,33 @@
 """What the rules and the measurements fix about the channels that are not measured."""
 
 import math
-from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from flavorsum.exact import modular
 from flavorsum.exact.rows import Array
+from flavorsum.inference.answer import Answer, Assumed, ByRule, Method, Target
 from flavorsum.inference.comparison.estimate import LinearEstimate, solved
 from flavorsum.inference.comparison.rule_tests import mass_scale
 from flavorsum.inference.comparison.targets import TargetRule, targets
 from flavorsum.inference.graded_rules import GradedRules
 from flavorsum.inference.observables.base import Observables
 from flavorsum.inference.observables.rates import Rates
+from flavorsum.inference.search.probe import Interval
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.channel import AMPLITUDE, CP
 from flavorsum.model.inputs import Inputs, Uncertain, central, error
 from flavorsum.model.measurement import Estimate
-from flavorsum.model.rules import Terms
+from flavorsum.model.quantity import A_CP, Observed, rate_kind
 
 TENSION = 2.0  # standard deviations
 TIGHTEST = 1e-6  # a rule's width, relative to its terms
-IMPOSSIBLE = "impossible"
-UNEXPLAINED = "unexplained"
-REMOTE = "remote"
-NEUTRAL_KAON = "neutral kaon"
-AGAINST_ISOSPIN = "against isospin"
+Weighted = tuple[tuple[int, float], ...]
+"""Channels with the weights of their branching fractions, masses or asymmetries. The first is 1."""
 
 
-@dataclass(frozen=True)
-class RulePrediction:
-    """Σ weight · (branching fraction, mass or CP asymmetry) over channels; the first weight is 1.
-
-    `rule` fixes it. If it `is_mean`, other rules count too, and this one alone would give `by_rule`,
-    a value and its experimental error.
-    The breaking error is multiplied by `scale` where the data break such rules by more than expected.
-    """
-
-    order: int
-    weights: tuple[tuple[int, float], ...]
-    value: float
-    experimental_error: float
-    breaking_error: float
-    rule: Terms
-    is_mean: bool = False
-    by_rule: tuple[float, float] | None = None
-    scale: float = 1.0
-    inputs: tuple[Estimate, ...] = field(default=(), repr=False)
-
-    def in_units_of(self, unit: float) -> "RulePrediction":
-        """Return the same prediction divided by a number."""
-        return replace(
-            self,
-            value=self.value / unit,
-            experimental_error=self.experimental_error / unit,
-            breaking_error=self.breaking_error / unit,
-            by_rule=(self.by_rule[0] / unit, self.by_rule[1] / unit) if self.by_rule else None,
-        )
-
-
-@dataclass(frozen=True)
-class Withheld:
-    """A prediction that is not given, as a value that we cannot stand behind must not be quoted."""
-
-    order: int
-    weights: tuple[tuple[int, float], ...]
-    rule: Terms
-    cause: str
-
-
-def is_possible(observables: Observables, weights: tuple[tuple[int, float], ...], value: float) -> bool:
+def is_possible(observables: Observables, weights: Weighted, value: float) -> bool:
     """Return whether branching fractions from 0 to 1, or asymmetries from −1 to 1, can give the value."""
     factors = [weight for _, weight in weights]
     if observables.kind == AMPLITUDE:
@@ -80,9 +38,7 @@ def is_possible(observables: Observables, weights: tuple[tuple[int, float], ...]
     return sum(x * most for x in factors if x < 0) <= value <= sum(x * most for x in factors if x > 0)
 
 
-def predictions(
-    observables: Observables, inputs: Inputs, rules: GradedRules
-) -> list[RulePrediction | Withheld]:
+def predictions(observables: Observables, inputs: Inputs, rules: GradedRules) -> list[Answer]:
     """Return single channels first and then combinations, each at the highest order that fixes it."""
     if not observables.matched.used or not rules.orders:
         return []
@@ -90,7 +46,12 @@ def predictions(
     if not estimate.wanted:
         return []
     found = (estimate.predict(place) for place, target in enumerate(estimate.targets) if target.channels)
-    return sorted(filter(None, found), key=lambda x: (len(x.weights) > 1, -x.order, x.weights[0][0]))
+    return sorted(filter(None, found), key=_place_in_list)
+
+
+def _place_in_list(answer: Answer) -> tuple[bool, int, int]:
+    assert answer.rule
+    return len(answer.target.weights) > 1, -answer.rule.order, answer.target.weights[0][0]
 
 
 class _Estimate:
@@ -249,7 +210,7 @@ class _Estimate:
             part[channels[0]] = own @ (self.span.free.astype(float) @ row) / (own @ own)
         return part
 
-    def predict(self, place: int) -> RulePrediction | Withheld | None:
+    def predict(self, place: int) -> Answer | None:
         """Return a target's prediction, or None if no measurement enters, as the rule then says all."""
         (order, rule, channels) = self.targets[place]
         part = self._combination(place)
@@ -269,37 +230,46 @@ class _Estimate:
         )
         scale = self._scale(place)
         width = max(scale * self._widths[place], float(np.linalg.norm(part @ self._best.from_residuals)))
-        prediction = RulePrediction(
+        by_one_rule = ByRule(
             order,
-            tuple((i, central(factor) / central(unit)) for i, factor in factors.items()),
-            central(value),
+            self.rules.terms(order, rule),
             error(value),
             float(width / abs(central(unit))),
-            self.rules.terms(order, rule),
+            alone=(central(alone), error(alone)),
             scale=scale,
             inputs=tuple(self.observables.matched.behind(dict(enumerate(self._rows[place] - part)))),
         )
-        return self._vetted(prediction, alone)
+        weights = tuple((i, central(factor) / central(unit)) for i, factor in factors.items())
+        return self._vetted(weights, central(value), by_one_rule)
 
-    def _vetted(self, prediction: RulePrediction, alone: Uncertain) -> RulePrediction | Withheld:
-        """Return a prediction, or the reason to withhold it. `alone` is what its one rule gives."""
-        shift = abs(prediction.value - central(alone))
-        cause = self._why_meaningless(prediction)
-        if not cause and shift > TENSION * math.hypot(error(alone), prediction.breaking_error):
-            cause = UNEXPLAINED
-        if cause:
-            return Withheld(prediction.order, prediction.weights, prediction.rule, cause)
-        is_mean = shift > 0.02 * math.hypot(prediction.experimental_error, prediction.breaking_error)
-        return replace(prediction, is_mean=is_mean, by_rule=(central(alone), error(alone)))
+    def _vetted(self, weights: Weighted, value: float, rule: ByRule) -> Answer:
+        """Return the answer for a sum of channels, which has a reason in place of a value that cannot be."""
+        assert rule.alone
+        table = self.observables.table
+        kind = A_CP if self.observables.kind == CP else rate_kind(table)
+        target = Target.of(Observed(kind, weights[0][0]), table)._replace(weights=weights)
+        spread = math.hypot(rule.experimental_error, rule.breaking_error)
+        shift = abs(value - rule.alone[0])
+        obstacle = self._why_meaningless(weights, value)
+        if not obstacle and shift > TENSION * math.hypot(rule.alone[1], rule.breaking_error):
+            obstacle = Obstacle.RULES_DISAGREE
+        rule = rule._replace(
+            is_mean=shift > 0.02 * spread,
+            is_possible_alone=is_possible(self.observables, weights, rule.alone[0]),
+        )
+        outcome = obstacle or Interval.normal(value, spread)
+        return Answer(
+            target, table, Method.SUM_RULE, outcome, assumed=Assumed(self.rules.breaking.epsilon), rule=rule
+        )
 
-    def _why_meaningless(self, prediction: RulePrediction) -> str | None:
+    def _why_meaningless(self, weights: Weighted, value: float) -> Obstacle | None:
         observables = self.observables
-        channels = [index for index, _ in prediction.weights]
+        channels = [index for index, _ in weights]
         if isinstance(observables, Rates):
             if any(map(observables.dataset.is_of_neutral_kaon, channels)):
-                return NEUTRAL_KAON
+                return Obstacle.NEUTRAL_KAON
             if len(channels) == 1 and observables.isospin_forbids(channels[0]):
-                return AGAINST_ISOSPIN
+                return Obstacle.AGAINST_ISOSPIN
         if not self._remote.isdisjoint(channels):
-            return REMOTE
-        return None if is_possible(observables, prediction.weights, prediction.value) else IMPOSSIBLE
+            return Obstacle.REMOTE
+        return None if is_possible(observables, weights, value) else Obstacle.IMPOSSIBLE

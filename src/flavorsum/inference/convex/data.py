@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.dataset.as_measured import AsMeasured
-from flavorsum.dataset.dataset import Dataset, Entry, LimitEntry, lifetime_of
-from flavorsum.dataset.datum import Data, Unused
+from flavorsum.dataset.dataset import Dataset, Entry, lifetime_of
+from flavorsum.dataset.datum import Data
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.inference.convex.amplitudes import Amplitudes
 from flavorsum.inference.observables.rate_differences import RateDifferences
 from flavorsum.inference.observables.rates import Rates
+from flavorsum.inference.selection import select
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.channel import CP
 from flavorsum.model.inputs import Inputs, Uncertain, central, error
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Reason
 from flavorsum.model.quantity import A_CP, SIGMA, B, Observed
 from flavorsum.theory.kinematics import Kinematics, heavy_quark_sign
 
@@ -62,32 +64,21 @@ class LinearData:
         self.differences = RateDifferences(rates) if CP in self.dataset.solver.kinds else None
         self._amplitudes = amplitudes
         self._asked = asked
-        self._never_start = never_start
-        reasons = [(entry, self._why_unused(entry)) for entry in self.dataset.entries]
-        self.entries = [entry for entry, reason in reasons if not reason]
-        self.unused = [Unused(x.quantities, x.estimate, why) for x, why in reasons if why and not x.is_repeat]
-        self.limits = list(filter(self._can_use, self.dataset.limits))
+        selection = select(self.dataset, rates.kinematics, never_start, self._why_unused)
+        self.entries = selection.entries
+        self.unused = selection.unused
+        self.limits = [x for x in selection.limits if x.limit.normalisation == rates.normalisation]
 
-    def _why_unused(self, entry: Entry) -> str:
+    def _why_unused(self, entry: Entry) -> Reason | None:
         first = entry.quantities[0]
-        channels = {x.channel for x in entry.quantities}
         if first.kind not in LINEAR_KINDS:
-            return f"the fit sums over partial waves, so it has no {first.kind.symbol}"
-        if channels <= self._never_start:
-            return vanishing_to_all_orders(self.dataset)
+            return Obstacle.SUMS_WAVES
         if first.kind is A_CP:
             found = self.differences.matched.found[first.channel] if self.differences else None
-            return found.reason if isinstance(found, Missing) else ""
-        if obstacle := next(filter(None, map(self.rates.obstacle, channels)), None):
-            return obstacle.reason
-        if not self.rates.has_our_normalisation(entry.estimate):
-            return "it is only a ratio, which `fit-amplitudes` can combine with the other data"
-        return ""
-
-    def _can_use(self, entry: LimitEntry) -> bool:
-        channels = {x.channel for x in entry.quantities}
-        is_open = all(map(self.rates.can_be_seen, channels)) and not channels <= self._never_start
-        return is_open and entry.limit.normalisation == self.rates.normalisation
+            return found if isinstance(found, Missing) else None
+        for missing in filter(None, (self.rates.obstacle(x.channel) for x in entry.quantities)):
+            return missing
+        return None if self.rates.has_our_normalisation(entry.estimate) else Obstacle.ONLY_RATIO
 
     def conditions(self, inputs: Inputs) -> list[Condition]:
         """Return a condition for each entry, and then one for each limit, at some values of the inputs."""
@@ -189,9 +180,3 @@ class LinearData:
 
 def _has_measured_input(estimate: Estimate, value: Uncertain) -> bool:
     return bool(error(value)) and estimate.datum not in estimate.free_inputs
-
-
-def vanishing_to_all_orders(dataset: Dataset) -> str:
-    """Return why a channel that no size of the breaking feeds is left out of a fit."""
-    cause = "isospin or by the assumption" if dataset.table.system.assumptions else "isospin"
-    return f"it vanishes to all orders, by {cause}"

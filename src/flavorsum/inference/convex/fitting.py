@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -14,17 +14,22 @@ from flavorsum.dataset.rows import RowAccount, account_of_rows
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.hadrons.particles import is_closed_channel
+from flavorsum.inference.answer import Answer, Assumed, Concern, Known, Method, Outcome, Target, Use
 from flavorsum.inference.comparison.findings import Analysis
+from flavorsum.inference.comparison.predictions import TENSION
 from flavorsum.inference.convex import limits
 from flavorsum.inference.convex.amplitudes import Amplitudes
 from flavorsum.inference.convex.data import LinearData, rates_for_fit
 from flavorsum.inference.convex.linearising import BestFit, Linearised
 from flavorsum.inference.convex.programme import Programme
-from flavorsum.inference.convex.solvers import NotConverged
+from flavorsum.inference.convex.solvers import NotConverged, solver_library
+from flavorsum.inference.request import Request, Texts
+from flavorsum.inference.search.probe import Interval
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.inputs import central, response
-from flavorsum.model.measurement import Measurement
 from flavorsum.model.progress import Progress
-from flavorsum.model.quantity import A_CP, Observed
+from flavorsum.model.quantity import A_CP, B, Observed
+from flavorsum.reading.system import SystemLike
 from flavorsum.theory.basis import SUPPRESSED_TERM
 from flavorsum.theory.kinematics import heavy_quark_sign
 
@@ -36,21 +41,13 @@ PRECISION = 2e-3
 BISECTIONS = 12  # about; for the progress bar
 
 
-@dataclass(frozen=True)
-class Range:
-    """The values of one quantity that the convex fit allows.
+class LimitVerdict(Enum):
+    """How well the symmetry limit fits."""
 
-    `observable` is "B", "sigma" or "A_CP". `high` is None where nothing bounds it.
-
-    If no branching fraction is known, it is the range of the ratio to the one that it is `relative_to`.
-    """
-
-    process: str
-    observable: str
-    low: float
-    high: float | None
-    unconstrained: bool
-    relative_to: str | None = None
+    FITS = auto()
+    BREAKING_FITS_BETTER = auto()
+    STRAINED = auto()
+    EXCLUDED = auto()
 
 
 class Fitting:
@@ -86,7 +83,6 @@ class Fitting:
         limits.require_size(self._amplitudes.size * (2 if self.data.differences else 1))
         self._linear = Linearised(self.data, self._amplitudes, {})
         self._fits: dict[float, BestFit] = {}
-        self.too_large: list[Observed] = []  # found with the ranges: it would need a fraction above 1
 
     def _require_measurement(self) -> None:
         if all(entry.is_bound for entry in self.data.measured):
@@ -195,26 +191,58 @@ class Fitting:
         """Return whether the data allow the breaking that was assumed."""
         return self.allows(self.epsilon)
 
-    @cached_property
-    def ranges(self) -> dict[Observed, Range | None]:
-        """Return the range of each unknown, those that were asked for first."""
-        return self.ranges_of(sorted(self.data.unknown, key=lambda x: x not in self._asked))
+    @property
+    def limit_verdict(self) -> LimitVerdict | None:
+        """Return how well the symmetry limit fits, or None if the solver fails."""
+        chi2 = self.chi2(0.0)
+        if chi2 is None:
+            return None
+        if not self.allows(0.0):
+            return LimitVerdict.EXCLUDED
+        if self.strongest_test(0.0) > TENSION or chi2 > self.greatest_chi2(0.0, TWO_SIGMA):
+            return LimitVerdict.STRAINED
+        return (
+            LimitVerdict.FITS if chi2 <= (self.chi2(math.inf) or 0) + 1 else LimitVerdict.BREAKING_FITS_BETTER
+        )
 
-    def ranges_of(self, quantities: Sequence[Observed]) -> dict[Observed, Range | None]:
+    @cached_property
+    def answers(self) -> list[Answer]:
+        """Return the answer for each unknown that can have a range, those that were asked for first."""
+        return self.answers_for(sorted(self.data.unknown, key=lambda x: x not in self._asked))
+
+    def answers_for(self, quantities: Sequence[Observed]) -> list[Answer]:
         """Return the range of each of some unknowns that can have one, if the data allow this ε."""
         if not self.is_possible:
-            return {}
+            return []
         programme = Programme(self.best_fit(self.epsilon).linear.conditions, self.epsilon)
-        found: dict[Observed, Range | None] = {}
+        answers = []
         wanted = [x for x in quantities if x in self.data.unknown and self._can_predict(x)]
         for done, quantity in enumerate(wanted):
             self._progress("finding ranges", done, len(wanted))
             try:
-                if result := self._range(programme, quantity):
-                    found[quantity] = result
+                outcome = self._range(programme, quantity)
             except NotConverged:
-                found[quantity] = None
-        return found
+                outcome = Obstacle.NOT_CONVERGED
+            if outcome:
+                answers.append(self._answer(quantity, outcome))
+        return answers
+
+    def _answer(self, quantity: Observed, outcome: Outcome) -> Answer:
+        import sympy
+
+        unit = None if quantity.kind is A_CP else self.rates.normalisation
+        target = Target.of(quantity, self.table)
+        if unit:
+            target = target._replace(name=f"{target.name}/{unit.label}", reference=sympy.Symbol(unit.label))
+        known = Known.of(self.data.unknown[quantity], Use.LEFT_OUT, unit)
+        answer = Answer(target, self.table, Method.CONVEX_BOUNDS, outcome, known, Assumed(self.epsilon))
+        if not (found := answer.interval):
+            return answer
+        if quantity.kind is A_CP:
+            says_nothing = found.high - found.low > 1.998
+        else:
+            says_nothing = not found.low and found.high >= (1 if target.is_fraction else math.inf)
+        return answer.cautioned(Concern.UNCONSTRAINED) if says_nothing else answer
 
     def _can_predict(self, quantity: Observed) -> bool:
         """Return whether a quantity has an open channel and, for a rate, a lifetime and a usual
@@ -232,35 +260,24 @@ class Fitting:
             self.rates.can_be_seen(channel) and not is_remote and not self.dataset.is_of_neutral_kaon(channel)
         )
 
-    def _range(self, programme: Programme, quantity: Observed) -> Range | None:
+    def _range(self, programme: Programme, quantity: Observed) -> Outcome | None:
         """Return the values of a quantity within Δχ² = 1, or None if they cannot be given."""
         form = self._amplitudes.form(quantity.channel, quantity.kaons)
         chi2 = self.best_fit(self.epsilon).chi2 + 1
         if quantity.kind is A_CP:
-            return self._asymmetry_range(programme, quantity, form, chi2)
-        low = self._fraction(programme, quantity, form, chi2, False)
-        high = self._fraction(programme, quantity, form, chi2, True)
-        process = quantity.process(self.table)
-        observable = quantity.kind.symbol
-        unit = self.rates.normalisation
-        if unit or len(self.table.system.initial) != 1:
-            return _open_range(process, observable, low, high, unit)
-        if low > 1:
-            self.too_large.append(quantity)
-            return None
-        most = None if math.isinf(high) else min(high, 1.0)
-        return Range(process, observable, low, most, not low and high >= 1)
-
-    def _asymmetry_range(
-        self, programme: Programme, quantity: Observed, form: Array, chi2: float
-    ) -> Range | None:
-        if heavy_quark_sign(self.table, quantity.channel) <= 0:
-            form = form.conj()
-        least = programme.asymmetry_limit(form, chi2, False)
-        most = programme.asymmetry_limit(form, chi2, True)
-        if least is None or most is None:
-            return None
-        return Range(quantity.process(self.table), quantity.kind.symbol, least, most, most - least > 1.998)
+            form = form if heavy_quark_sign(self.table, quantity.channel) > 0 else form.conj()
+            least, most = (programme.asymmetry_limit(form, chi2, upper) for upper in (False, True))
+            return None if least is None or most is None else Interval.between(least, most)
+        low, high = (self._fraction(programme, quantity, form, chi2, upper) for upper in (False, True))
+        if unit := self.rates.normalisation:
+            return Interval.between(low / unit.value, high / unit.value)
+        if quantity.kind is not B:
+            return Interval.between(low, high)
+        return (
+            Obstacle.ABOVE_ONE
+            if low > 1
+            else Interval.between(low, high if math.isinf(high) else min(high, 1.0))
+        )
 
     def _fraction(
         self, programme: Programme, quantity: Observed, form: Array, chi2: float, upper: bool
@@ -277,10 +294,14 @@ class Fitting:
         return rate / factor
 
 
-def _open_range(process: str, observable: str, low: float, high: float, unit: Measurement | None) -> Range:
-    """Return the range of a ratio to `unit` or of a cross section, which may exceed 1."""
-    most = None if math.isinf(high) else high
-    says_nothing = not low and most is None
-    if unit is None:
-        return Range(process, observable, low, most, says_nothing)
-    return Range(process, observable, low / unit.value, most and most / unit.value, says_nothing, unit.label)
+def convex_fit(
+    request: Request, system: SystemLike, predict: Texts, epsilon: float | None, cap: float
+) -> Fitting:
+    """Return the convex fit of a system, whose ranges are by default for the expected breaking."""
+    solver = request.solver(system)
+    limits.require_fittable(solver.system)
+    solver_library()
+    case = request.case(solver, predict)
+    analysis = Analysis(case.dataset, case.kinematics)
+    size = analysis.breaking.epsilon if epsilon is None else epsilon
+    return Fitting(analysis, size, case.angle.value, case.asked, request.progress, cap)

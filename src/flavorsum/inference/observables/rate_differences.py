@@ -58,9 +58,13 @@ class RateDifferences(Observables):
             return found
         if found.free_inputs:
             reason = f"{found.source} is only a difference, or is left out"
-            return Missing(reason, True, cause=Cause.NO_NORMALISATION)
+            return Missing(reason, True, cause=Cause.NO_NORMALISATION, sources=found.sources)
         obstacle = self._obstacle(index)
-        return Missing(f"{found.source} is not used, as {obstacle.reason}") if obstacle else found
+        return (
+            Missing(f"{found.source} is not used, as {obstacle.reason}", sources=found.sources)
+            if obstacle
+            else found
+        )
 
     def conversion(self, index: int, inputs: Inputs) -> Uncertain | None:
         if index not in self.indices or self._obstacle(index):

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import sympy
-
 from flavorsum.model.expression import Expression
 
+NINETY_FIVE = 1.96  # standard deviations
+AT_BOUND = 0.05  # of an interval's length. A best value this near to its bound is as good as there
 Piece = tuple[float, float]
 
 
@@ -26,6 +26,8 @@ class Probe(NamedTuple):
     @staticmethod
     def of_angle(angle: Expression, is_axial: bool = False) -> "Probe":
         """Return an angle that repeats after a turn or, if it `is_axial`, after half a turn."""
+        import sympy
+
         times = 2 if is_axial else 1
         on_circle = sympy.exp(sympy.I * times * angle, evaluate=False)
         return Probe(sympy.arg(on_circle, evaluate=False) / times, -math.pi, math.pi, is_angle=True)
@@ -53,6 +55,17 @@ class Interval(NamedTuple):
     def exactly(value: float) -> "Interval":
         return Interval(value, ((value, value),), value, value)
 
+    @staticmethod
+    def normal(value: float, error: float) -> "Interval":
+        """Return the interval of a value with a normal error."""
+        wide = NINETY_FIVE * error
+        return Interval(value, ((value - error, value + error),), value - wide, value + wide)
+
+    @staticmethod
+    def between(low: float, high: float) -> "Interval":
+        """Return a range that is allowed, and is no probability."""
+        return Interval(None, ((low, high),), -math.inf, math.inf)
+
     @property
     def low(self) -> float:
         return self.pieces[0][0]
@@ -65,6 +78,29 @@ class Interval(NamedTuple):
     def is_zero(self) -> bool:
         """Return whether the quantity vanishes exactly."""
         return self.low95 == self.high95 == 0
+
+    def piece_at(self, value: float) -> Piece:
+        """Return the piece that holds a value, or the nearest one."""
+        return min(self.pieces, key=lambda piece: max(piece[0] - value, value - piece[1]))
+
+    def within(self, least: float, most: float) -> "Interval":
+        """Return the interval cut off at the physical bounds of its quantity."""
+
+        def cut(end: float) -> float:
+            return min(max(end, least), most)
+
+        pieces = tuple((cut(low), cut(high)) for low, high in self.pieces)
+        return Interval(self.value, pieces, cut(self.low95), cut(self.high95)).marked_at(least, most)
+
+    def marked_at(self, least: float, most: float) -> "Interval":
+        """Return the interval, marked as a limit if its value is at a physical bound that it reaches."""
+        length = self.high - self.low
+        if self.value is None or len(self.pieces) > 1 or not 0 < length < math.inf:
+            return self
+        for side, end, bound in ((-1, self.low, least), (1, self.high, most)):
+            if abs(end - bound) <= 1e-3 * length and abs(self.value - bound) < AT_BOUND * length:
+                return self._replace(at_bound=side)
+        return self
 
     def scaled(self, factor: float) -> "Interval":
         """Return the interval of a multiple of the quantity."""

@@ -20,7 +20,7 @@ from flavorsum.inference.search.probe import Interval, Piece, Probe, joined
 from flavorsum.model.progress import Progress, silent
 
 ONE_SIGMA = 1.0
-NINETY_FIVE = 3.841  # the Δχ² of a 95% interval
+CHI2_AT_95 = 3.841  # the Δχ² of a 95% interval
 ROUNDS = 5
 STEPS = 60
 NEW_PIECES = 6  # of one interval in one round
@@ -69,7 +69,7 @@ class Profiles:
         """Return the interval of each probe. An end that χ² is not seen to stop is the probe's bound."""
         self._widen(ONE_SIGMA, keeps_gaps=True)
         inner = list(self._pieces)
-        self._widen(NINETY_FIVE, keeps_gaps=False)
+        self._widen(CHI2_AT_95, keeps_gaps=False)
         return [
             _interval(probe, float(value), pieces, outer)
             for probe, value, pieces, outer in zip(self._probes, self._best, inner, self._pieces, strict=True)

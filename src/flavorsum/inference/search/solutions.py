@@ -10,7 +10,7 @@ from flavorsum.exact.rows import Array
 from flavorsum.inference.search.descent import Ends, linear_errors
 from flavorsum.inference.search.minima import Minima, tolerance_at
 from flavorsum.inference.search.probe import Interval, Probe
-from flavorsum.inference.search.profiles import NINETY_FIVE, Profiles
+from flavorsum.inference.search.profiles import CHI2_AT_95, Profiles
 from flavorsum.model.progress import Progress, silent
 
 EQUALLY_GOOD = 2e-3  # in χ²
@@ -147,7 +147,7 @@ class Solutions:
         """Return the profile interval of each quantity. A flat one has no central value."""
         if not probes:
             return []
-        level = self.least + NINETY_FIVE
+        level = self.least + CHI2_AT_95
         seeds = self.distinct.chosen(self.distinct.chi2 < level)
         others = self._ends.chosen(self._ends.chi2 < level)
         others = Ends(others.chi2, self.oriented(others.coordinates))

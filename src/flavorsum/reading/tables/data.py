@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.model.measurement import Limit, Measurement
@@ -131,15 +132,23 @@ def held_data(source: TableLike) -> TableLike:
     return [dict(zip(keys, cells, strict=True)) for cells in rows]
 
 
-def read_data(source: TableLike) -> tuple[PathLike, list[TableDatum], list[str]]:
-    """Return the name of a file or of some records, its data, and a sentence on each part that has none."""
+class UserFile(NamedTuple):
+    """The `data` of a file or of some records, and a sentence on each part that is `left_out`."""
+
+    path: str
+    data: list[TableDatum]
+    left_out: list[str]
+
+
+def read_user_file(source: TableLike) -> UserFile:
+    """Return each number of a file with its label."""
     path, sheets, hidden, hepdata = _tables_in(source)
     if hepdata:
         contents = variables.contents_of(read_variables(path, hepdata))
     else:
         contents = _contents_of_sheets(path, sheets, hidden)
     data = [datum for series in contents.series for datum in _data_of(os.path.basename(path), series)]
-    return path, _told_apart(data), contents.left_out
+    return UserFile(path, _told_apart(data), contents.left_out)
 
 
 def _told_apart(data: list[TableDatum]) -> list[TableDatum]:

@@ -11,12 +11,24 @@ from flavorsum.model.causes import Cause
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.expression import Expression
 from flavorsum.model.measurement import Estimate, Found, Limit, Measurement, Missing, Mode
-from flavorsum.model.quantity import A_CP, SIGMA, WIDTH, B, C, Formula, Kind, M, Observed, Quantity, rate_kind
+from flavorsum.model.quantity import (
+    A_CP,
+    FRACTION,
+    SIGMA,
+    WIDTH,
+    B,
+    C,
+    Formula,
+    Kind,
+    M,
+    Observed,
+    Quantity,
+    rate_kind,
+)
 from flavorsum.model.user_data import FormulaRow, Measured, UserData
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import NoMeasurementError
 from flavorsum.reading.tables.correlations import read_correlations
-from flavorsum.reading.tables.data import TableDatum, exceeds_one, read_data, require_possible
+from flavorsum.reading.tables.data import TableDatum, UserFile, exceeds_one, require_possible
 from flavorsum.reading.tables.further import Further
 from flavorsum.reading.tables.meaning.labels import may_be_formula, split_label, unwrapped
 from flavorsum.reading.tables.source import TableLike
@@ -24,50 +36,45 @@ from flavorsum.reading.tables.structure import at
 from flavorsum.reading.tables.targets import RowTarget, Seen, TargetReader, UnreadableError
 
 
-def read_measurements(
-    source: TableLike,
-    correlations: TableLike | None,
-    table: ChannelTable,
-    wanted: Iterable[Quantity] = (),
+def rows_for(
+    file: UserFile, correlations: TableLike | None, table: ChannelTable, wanted: Iterable[Quantity] = ()
 ) -> UserData:
     """Return the rows that bear on a system, or on further quantities that are `wanted`."""
-    path, data, left_out = read_data(source)
-    reader = _Reader(path, table, wanted)
-    reader.further.follow(x.label for x in data if unwrapped(x.label)[1] in (None, WIDTH))
-    for datum in data:
-        with at(path, datum.entry.place):
+    reader = _Reader(file, table, wanted)
+    reader.further.follow(x.label for x in file.data if unwrapped(x.label)[1] in (None, WIDTH))
+    for datum in file.data:
+        with at(file.path, datum.entry.place):
             reader.add(datum)
-    if not reader.labels:
-        raise _nothing_usable(path, table, [*reader.unmatched, *reader.remarks, *left_out])
     reader.finish()
     combinations = reader.formulas.values()
+    left_out = (f"{os.path.basename(file.path)}: {text}" for text in file.left_out)
     return UserData(
         {kind: reader.measured(kind) for kind in (reader.rate, A_CP)},
         {formula.single: x for formula, x in combinations if formula.single},
         tuple(x for x in combinations if not x.formula.single),
         tuple(reader.formula_limits.values()),
-        read_correlations(correlations, reader.measurement_of) if correlations else {},
-        tuple(reader.unmatched),
-        (
-            *reader.targets.remarks,
-            *reader.remarks,
-            *(f"{os.path.basename(path)}: {text}" for text in left_out),
-        ),
+        read_correlations(correlations, reader.measurement_of) if correlations and reader.labels else {},
+        reader.unmatched,
+        (*reader.targets.remarks, *reader.remarks, *left_out),
         tuple(reader.readings),
         reader.labels,
     )
 
 
-def _nothing_usable(path: PathLike, table: ChannelTable, reasons: list[str]) -> FlavorsumError:
+def require_usable(file: UserFile, rows: UserData, table: ChannelTable) -> None:
+    """Refuse a file of which no row bears on a system."""
+    if rows.labels:
+        return
+    reasons = [*(f"{source}: {why}" for source, why in rows.unmatched.items()), *rows.remarks]
     more = [f"There are {len(reasons) - 3:,} more such rows."] * (len(reasons) > 3)
-    return FlavorsumError(
-        " ".join([f"{os.fspath(path)} has no usable row for {table.system}.", *reasons[:3], *more])
+    raise FlavorsumError(
+        " ".join([f"{file.path} has no usable row for {table.system}.", *reasons[:3], *more])
     )
 
 
 class _Reader:
-    def __init__(self, path: PathLike, table: ChannelTable, wanted: Iterable[Quantity]) -> None:
-        self.path = path
+    def __init__(self, file: UserFile, table: ChannelTable, wanted: Iterable[Quantity]) -> None:
+        self.file = file
         self.table = table
         self.rate = rate_kind(table)
         self.targets = TargetReader(table)
@@ -76,7 +83,7 @@ class _Reader:
         self.formulas: dict[Expression, FormulaRow] = {}
         self.formula_limits: dict[Expression, tuple[Formula, Limit]] = {}
         self.labels: dict[str, str] = {}
-        self.unmatched: list[str] = []
+        self.unmatched: dict[str, str] = {}
         self.remarks: dict[str, None] = {}
         self.readings: dict[str, None] = {}
         self.is_decay = len(table.system.initial) == 1 < len(table.system.final)
@@ -133,14 +140,14 @@ class _Reader:
         kind = _kind_of(subject)
         measures = subject.measures if isinstance(subject, Formula) else subject.kind.measures
         if unused := datum.why_unused(kind, measures):
-            self.unmatched.append(f"{datum.source}: {unused}")
+            self.unmatched[datum.source] = unused
             return
         try:
             number, manner = datum.number(kind, measures)
         except NoMeasurementError as error:
             if datum.series.is_alone and not datum.series.is_hepdata and isinstance(subject, RowTarget):
                 raise  # elsewhere the row cannot just be left out
-            self.unmatched.append(f"{datum.source}: {str(error).partition('. ')[0]}.")
+            self.unmatched[datum.source] = f"{str(error).partition('. ')[0]}."
             return
         self._store(datum.label, subject, number)
         self._note_reading(datum, kind, manner)
@@ -171,15 +178,13 @@ class _Reader:
         except FlavorsumError as error:
             if isinstance(error, UnreadableError) and not datum.series.is_hepdata:
                 raise FlavorsumError(f"{error} To have the row ignored, begin it with `ignore`.") from None
-            self.unmatched.append(f"{datum.source}: {error}")
+            self.unmatched[datum.source] = str(error)
             return None
 
     def _store(self, text: str, subject: RowTarget | Formula, number: Measurement | Limit) -> None:
         kind = _kind_of(subject)
         if isinstance(number, Limit) and not _is_of_rates(subject):
-            self.unmatched.append(
-                f"{number.source}: a limit is used only on a rate or on a formula of rates."
-            )
+            self.unmatched[number.source] = "a limit is used only on a rate or on a formula of rates."
             return
         self._require_new(text, subject, number.source)
         if kind and (kind is not self.rate or self.is_decay):
@@ -223,7 +228,7 @@ class _Reader:
             own = quantity._replace(is_conjugate=False)
             if self.found.setdefault(own, row) is not row:
                 del self.labels[row.source]
-                self.unmatched.append(f"{row.source}: its CP conjugate is given in {self.found[own].source}.")
+                self.unmatched[row.source] = f"its CP conjugate is given in {self.found[own].source}."
             elif self.rate is not M:
                 meaning = (
                     "its A_CP has the same sign" if own.kind is A_CP else "it is taken as the CP average"
@@ -239,7 +244,7 @@ class _Reader:
         for parent, rows in by_parent.items():
             if exceeds_one(rows):
                 raise FlavorsumError(
-                    f"{os.fspath(self.path)}: the branching fractions of {parent} add up to "
+                    f"{self.file.path}: the branching fractions of {parent} add up to "
                     f"{sum(x.value for x in rows):g}. If they are in percent, write the % sign."
                 )
 
@@ -252,7 +257,14 @@ class _Reader:
         )
 
     def measurement_of(self, text: str) -> Measurement:
-        subject = self._subject(split_label(text)[0])
+        """Return the row that a label of the correlations names, which may be about another system."""
+        label = split_label(text)[0]
+        for datum in self.file.data:
+            if datum.label == label and datum.source in self.unmatched and datum.series.is_alone:
+                number, _ = datum.number(unwrapped(label)[1], FRACTION)
+                if isinstance(number, Measurement):
+                    return number
+        subject = self._subject(label)
         found = self._measurement(
             subject._replace(is_conjugate=False) if isinstance(subject, RowTarget) else subject
         )
@@ -265,7 +277,7 @@ def _as_found(row: Measurement | Limit) -> Found:
     if isinstance(row, Measurement):
         return Estimate.of(row)
     reason = f"{row.source} is a limit, <{row.value:.3g} at {row.confidence_level:.0%} CL"
-    return Missing(reason, True, row, Cause.UPPER_LIMIT)
+    return Missing(reason, True, row, Cause.UPPER_LIMIT, (row.source,))
 
 
 def _kind_of(subject: RowTarget | Formula) -> Kind | None:

@@ -10,7 +10,7 @@ from flavorsum.model.quantity import SIGMA, B, Kind, M
 from flavorsum.reading.numbers import NoMeasurementError
 from flavorsum.reading.process import names_process
 from flavorsum.reading.query import Query, measures_of, read_query
-from flavorsum.reading.tables.data import TableDatum, read_data, require_possible
+from flavorsum.reading.tables.data import TableDatum, read_user_file, require_possible
 from flavorsum.reading.tables.meaning.labels import is_formula, unwrapped
 from flavorsum.reading.tables.meaning.mentions import is_specific, names_in
 from flavorsum.reading.tables.source import TableLike
@@ -51,7 +51,7 @@ class _Label(NamedTuple):
 
 def read_plain(source: TableLike) -> PlainTable:
     """Return every row of a file as it is read, or with the reason that it is not."""
-    path, data, left_out = read_data(source)
+    path, data, left_out = read_user_file(source)
     name = os.path.basename(path)
     rows = []
     remarks: dict[str, None] = {}

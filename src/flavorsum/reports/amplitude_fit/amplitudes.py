@@ -7,13 +7,9 @@ from flavorsum.formats.document import Document, Fence, Inline, Table, Text, hea
 from flavorsum.formats.figures import rounded
 from flavorsum.inference.amplitudes.moduli import FittedPolar
 from flavorsum.inference.amplitudes.results import FoundMinimum, Results
-from flavorsum.reports.amplitude_fit.intervals import interval_text
-from flavorsum.reports.amplitude_fit.labels import amplitude_label, meaning, target_label, unit_of
-
-
-def without_empty_columns(header: tuple[Inline, ...], rows: list[tuple[Inline, ...]]) -> Table:
-    kept = [column for column in range(len(header)) if any(cells[column] for cells in rows)]
-    return Table(tuple(header[i] for i in kept), tuple(tuple(cells[i] for i in kept) for cells in rows))
+from flavorsum.reports.amplitude_fit.labels import amplitude_label, meaning
+from flavorsum.reports.answers import printed_unit, target_label, without_empty_columns
+from flavorsum.reports.intervals import interval_text
 
 
 def _phase(results: Results, every: list[FittedPolar], number: int) -> Inline:
@@ -74,27 +70,24 @@ def _amplitude_rows(results: Results, solutions: Sequence[FoundMinimum]) -> Iter
 
 
 def _prediction_rows(results: Results, solutions: Sequence[FoundMinimum]) -> Iterator[tuple[Inline, ...]]:
-    for target in results.targets:
-        if target.probe and not target.probe.is_flat:
-            values = [x.values[target.probe] for x in solutions]
-            if unit_of(target) == "°":
-                cells = [_degrees(x) for x in values]
-            else:
-                cells = [_figure(x, target.probe.is_bounded) for x in values]
-            yield target_label(results.setting.model.table, target), *cells
+    for target, probe in results.fixed:
+        values = [x.values[probe] for x in solutions]
+        is_angle = printed_unit(target) == "°"
+        cells = [_degrees(x) if is_angle else _figure(x, probe.is_bounded) for x in values]
+        yield target_label(results.setting.table, target), *cells
 
 
 def solutions_section(results: Results) -> Document:
     """Return the best solutions side by side, if they are asked for."""
-    if not results.questions.solutions:
+    if not results.options.solutions:
         return []
-    found = results.solutions[: results.questions.solutions]
-    rows: list[tuple[Inline, ...]] = [("Δχ²", *(f"{x.chi2 - found[0].chi2:z,.2f}" for x in found))]
+    found = results.solutions[: results.options.solutions]
+    rows: list[tuple[Inline, ...]] = [("Δχ²", *(f"{x.delta_chi2:z,.2f}" for x in found))]
     rows += _amplitude_rows(results, found)
     first_prediction = len(rows)
     rows += _prediction_rows(results, found)
     header = ("Solution", *map(str, range(1, len(found) + 1)))
-    fewer = f" The search found only {len(found)}." if len(found) < results.questions.solutions else ""
+    fewer = f" The search found only {len(found)}." if len(found) < results.options.solutions else ""
     return [
         heading(2, "Solutions"),
         paragraph(f"Mirror images count as one solution.{fewer}"),

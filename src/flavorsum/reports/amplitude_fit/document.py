@@ -24,7 +24,7 @@ def amplitude_fit_document(results: Results) -> Document:
         *predictions_section(results),
         *solutions_section(results),
         *measurements_section(results),
-        *rows_section(results.setting.dataset, results.account),
+        *rows_section(results.account),
         *model_section(results),
         heading(2, "Assumptions"),
         *system_section(system),

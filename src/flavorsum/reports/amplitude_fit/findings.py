@@ -1,36 +1,32 @@
 """The first lines of a fit of amplitudes: how good it is, and what a reader must not miss."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from flavorsum.dataset.datum import Role
 from flavorsum.formats.document import counted
 from flavorsum.formats.figures import rounded
-from flavorsum.inference.amplitudes.broken import NO_SCALE
-from flavorsum.inference.amplitudes.outcomes import ABOVE_ONE, Outcome
-from flavorsum.inference.amplitudes.results import FoundMinimum, Results
-from flavorsum.inference.amplitudes.targets import Target
+from flavorsum.inference.amplitudes.results import Results
+from flavorsum.inference.answer import Target
 from flavorsum.inference.search.minima import FEW_STARTS
-from flavorsum.inference.search.probe import Interval
-from flavorsum.reports.amplitude_fit.breaking import (
+from flavorsum.model.causes import Obstacle
+from flavorsum.reports.amplitude_fit.model import against_plain, chance_text
+from flavorsum.reports.amplitude_fit.scans import scan_sentences
+from flavorsum.reports.answers import (
     NO_SECOND_TERM,
     coverage_sentences,
+    model_sentences,
+    printed_unit,
     second_term_sentence,
     size_text,
     some,
     unexplained_sentence,
 )
-from flavorsum.reports.amplitude_fit.intervals import own_piece
-from flavorsum.reports.amplitude_fit.labels import is_fraction, unit_of
-from flavorsum.reports.amplitude_fit.model import against_plain, cautions, chance_text
-from flavorsum.reports.amplitude_fit.scans import scan_sentences
+from flavorsum.reports.reasons import WORDS
 from flavorsum.reports.rows import disagreements
 
-EXCLUDED = 3.0  # standard deviations
 NEXT_MINIMA = 4
 FAR_MINIMUM = 50
-RIVAL = 4.0  # the Δχ² within which another solution must be named
-ELSE = 1.5  # a value this many errors away is another prediction
 
 
 def _quality(results: Results) -> str:
@@ -57,49 +53,23 @@ def _quality(results: Results) -> str:
     return f"{start}: {chance_text(*results.significance)}."
 
 
-def is_poor(results: Results) -> bool:
-    from scipy.special import chdtrc
-
-    # With breaking, χ² is at most that of the true amplitudes.
-    freedom = len(results.terms(Role.MEASUREMENT)) if results.epsilon else results.degrees_of_freedom
-    return bool(chdtrc(freedom or 1, results.fit.chi2) < math.erfc(EXCLUDED / math.sqrt(2)))
-
-
-def _limited_predictions(results: Results) -> Iterator[tuple[str, float, float]]:
-    """Yield the name, the value and the upper limit of each prediction that has a limit."""
-    for target, outcome in results.outcomes:
-        if isinstance(outcome, Interval) and (limit := results.known(target).limit):
-            yield target.name, outcome.low if outcome.value is None else outcome.value, limit
-
-
-def _exceeded(limits: list[tuple[str, float, float]]) -> Iterator[str]:
-    """Yield a sentence if some values are above their limits, naming the worst first."""
-    above = {name: (value, limit) for name, value, limit in limits if value > limit}
-    worst = sorted(above.items(), key=lambda pair: pair[1][1] / pair[1][0])
-    if worst:
-        named = [f"{name} = {rounded(value)}, against {rounded(limit)}" for name, (value, limit) in worst]
-        yield f"The fit is above {counted(len(worst), 'upper limit')}: {some(named)}."
-
-
 def _limits(results: Results) -> Iterator[str]:
-    fitted = [
-        (x.datum.name, x.fitted, x.datum.limit.value) for x in results.terms(Role.LIMIT) if x.datum.limit
-    ]
-    if fitted:
-        verb = "is" if len(fitted) == 1 else "are"
+    if count := len(results.terms(Role.LIMIT)):
+        verb = "is" if count == 1 else "are"
         rule = " A limit counts as a degree of freedom only if its term of χ² exceeds 1."
-        yield f"{counted(len(fitted), 'upper limit')} {verb} fitted too.{'' if results.epsilon else rule}"
-    yield from _exceeded([*fitted, *_limited_predictions(results)])
-    if impossible := [target.name for target, outcome in results.outcomes if outcome == ABOVE_ONE]:
+        yield f"{counted(count, 'upper limit')} {verb} fitted too.{'' if results.epsilon else rule}"
+    if above := results.exceeded_limits:
+        named = [
+            f"{name} = {rounded(value)}, against {rounded(limit)}" for name, (value, limit) in above.items()
+        ]
+        yield f"The fit is above {counted(len(above), 'upper limit')}: {some(named)}."
+    if impossible := [x.target.name for x in results.answers if x.reason is Obstacle.ABOVE_ONE]:
         yield f"The fit is impossible, as it makes a branching fraction larger than 1: {some(impossible)}."
 
 
 def _has_split_interval(results: Results) -> bool:
-    outcomes = [
-        *(y for _, y in results.outcomes),
-        *(y for x in results.amplitudes for y in (x.modulus, x.phase)),
-    ]
-    return any(isinstance(x, Interval) and len(x.pieces) > 1 for x in outcomes)
+    of_amplitudes = (y for x in results.amplitudes for y in (x.modulus, x.phase))
+    return any(x and len(x.pieces) > 1 for x in (*(x.interval for x in results.answers), *of_amplitudes))
 
 
 def _starts(results: Results) -> str:
@@ -116,47 +86,20 @@ def _starts(results: Results) -> str:
     return " ".join(sentences)
 
 
-def _distance(target: Target, interval: Interval, solution: FoundMinimum) -> float:
-    """Return by how many errors a solution's value of a quantity differs from the best one's."""
-    if interval.value is None or not target.probe or interval.low == interval.high:
-        return 0.0
-    gap = solution.values[target.probe] - interval.value
-    if target.probe.is_angle:
-        gap = math.remainder(gap, math.tau)
-    low, high = own_piece(interval, interval.value)
-    side = high - interval.value if gap > 0 else interval.value - low
-    return abs(gap) / max(side, 0.1 * (high - low), 1e-300)
-
-
 def _figure(target: Target, value: float) -> str:
-    return f"{math.degrees(value):z.0f}°".replace("-", "−") if unit_of(target) == "°" else rounded(value)
-
-
-def _rival_sentence(rival: FoundMinimum, best: FoundMinimum, differing: list[tuple[Target, Interval]]) -> str:
-    """Return a sentence on the prediction that differs most, a branching fraction if there is one."""
-    rates = [pair for pair in differing if is_fraction(pair[0])]
-    target, interval = max(rates or differing, key=lambda pair: _distance(pair[0], pair[1], rival))
-    assert target.probe and interval.value is not None
-    more = f", and {len(differing) - 1} more" if differing[1:] else ""
-    return (
-        f"Another solution, at Δχ² = {rival.chi2 - best.chi2:z.1f}, predicts something else: "
-        f"{target.name} = {_figure(target, rival.values[target.probe])} in place of "
-        f"{_figure(target, interval.value)}{more}. Quote the 95% intervals, or see --solutions."
-    )
+    return f"{math.degrees(value):z.0f}°".replace("-", "−") if printed_unit(target) == "°" else rounded(value)
 
 
 def _rivals(results: Results) -> Iterator[str]:
     """Yield a sentence if a solution that is almost as good predicts something else."""
-    predictions = [(x, y) for x, y in results.outcomes if isinstance(y, Interval) and not x.is_phase_shift]
-    best, *others = results.solutions
-    if results.epsilon:
-        return
-    for solution in others:
-        if solution.chi2 < best.chi2 + RIVAL:
-            differing = [(x, y) for x, y in predictions if _distance(x, y, solution) > ELSE]
-            if differing:
-                yield _rival_sentence(solution, best, differing)
-                return
+    if rival := results.rival:
+        target = rival.answer.target
+        more = f", and {rival.more} more" if rival.more else ""
+        yield (
+            f"Another solution, at Δχ² = {rival.delta_chi2:z.1f}, predicts something else: {target.name} = "
+            f"{_figure(target, rival.value)} in place of {_figure(target, rival.answer.value or 0.0)}{more}. "
+            "Quote the 95% intervals, or see --solutions."
+        )
 
 
 def _mirror_phases(results: Results) -> Iterator[str]:
@@ -184,45 +127,39 @@ def _breaking(results: Results) -> Iterator[str]:
         yield f"{limit} The data need no breaking."
 
 
-def _above_limits(results: Results, outcomes: Iterable[tuple[Target, Outcome]]) -> list[str]:
-    """Return the name and the limit of each quantity whose whole interval is above that limit."""
-    return [
-        f"{target.name}, against {rounded(limit)}"
-        for target, outcome in outcomes
-        if isinstance(outcome, Interval) and (limit := results.known(target).limit) and outcome.low > limit
-    ]
-
-
 def _random_breaking(results: Results) -> Iterator[str]:
     if results.setting.model.has_only_photon and not results.setting.custom.user:
-        yield f"Only the photon feeds this system, and no error here includes the breaking: {NO_SCALE}."
+        cause = WORDS[Obstacle.NO_SCALE]
+        yield f"Only the photon feeds this system, and no error here includes the breaking: {cause}."
     broken = results.broken
-    if results.questions.second_term and not (broken and broken.second_term):
+    if results.options.second_term and not (broken and broken.second_term):
         yield NO_SECOND_TERM.format(results.setting.table.system)
     if not broken:
         return
     yield f"With random breaking of {size_text(broken.breaking)}, χ² is {broken.fit.chi2:,.1f}."
     if broken.second_term:
         yield f"That fit has both weak terms, and all their data. {second_term_sentence(broken.second_term)}"
-    yield from unexplained_sentence(broken)
-    if above := _above_limits(results, broken.outcomes):
+    yield from unexplained_sentence(broken.unexplained)
+    if above := [
+        f"{x.target.name}, against {rounded(x.known.limit or 0)}" for x in broken.answers if x.is_above_limit
+    ]:
         yield f"With breaking too, the fit is above the limit on {some(above)}."
-    if shown := [target for target, outcome in broken.outcomes if isinstance(outcome, Interval)]:
+    if shown := [x for x in broken.answers if x.interval]:
         if results.setting.custom.user:
             advice = "The errors of your model alone leave out any further breaking."
         else:
             advice = "Quote the predictions with breaking, as the limit's errors leave it out."
-        yield " ".join([advice, *coverage_sentences(broken, shown)])
+        yield " ".join([advice, *coverage_sentences(shown)])
 
 
 def findings(results: Results) -> list[str]:
     found = [
-        *disagreements(results.setting.dataset),
-        *cautions(results),
-        _quality(results.settle()),
+        *disagreements(results.account),
+        *model_sentences(results.doubts, results.setting.table.system),
+        _quality(results),
         *against_plain(results),
     ]
-    if is_poor(results):
+    if results.is_poor:
         found.append("The fit is poor, so its values may be off by far more than their intervals.")
     found += [
         *_limits(results),

@@ -3,94 +3,60 @@
 import math
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
 
 from flavorsum.dataset.datum import Role
-from flavorsum.dataset.replacements import value_of
 from flavorsum.inference.amplitudes.against_plain import AgainstPlain
-from flavorsum.inference.amplitudes.breaking_size import Size
 from flavorsum.inference.amplitudes.broken import WithBreaking
-from flavorsum.inference.amplitudes.known import Known
 from flavorsum.inference.amplitudes.moduli import FittedPolar
-from flavorsum.inference.amplitudes.outcomes import NOT_FIXED, FittedTerm, Outcome
+from flavorsum.inference.amplitudes.outcomes import FittedTerm
 from flavorsum.inference.amplitudes.results import FoundMinimum, Results, in_section
-from flavorsum.inference.amplitudes.targets import Section, Target
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.inputs import central, error
+from flavorsum.inference.answer import Answer, Section
+from flavorsum.model.causes import Obstacle
 from flavorsum.model.user_model import UserModel
 from flavorsum.reports import terms
-from flavorsum.reports.amplitude_fit.findings import RIVAL, findings
+from flavorsum.reports.amplitude_fit.findings import findings
 from flavorsum.reports.amplitude_fit.measurements import CEILING
 from flavorsum.reports.amplitude_fit.notes import as_fitted, cites_pdg, notes
 from flavorsum.reports.amplitude_fit.scans import scan_data
+from flavorsum.reports.answers import Record, answer_data, finite, interval_data, reason_text, size_data
 from flavorsum.reports.measurements import caveat, edition
+from flavorsum.reports.reasons import WORDS, why
 from flavorsum.reports.rows import rows_data
 from flavorsum.reports.system_data import system_data
 from flavorsum.version import AMPLITUDE_FIT_FORMAT, AMPLITUDE_FIT_VERSION
 
-Record = dict[str, Any]
-MOST_SOLUTIONS = 10  # unless more are asked for
+SOLUTIONS_IN_JSON = 10  # unless more are asked for
 
 
-def finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def _why_no_value(answer: Answer) -> str:
+    return reason_text(answer) if answer.reason else WORDS[Obstacle.NOT_FIXED]
 
 
-def interval_data(found: Interval) -> Record:
-    """Return an interval. An end of the 95% interval that χ² does not stop is None."""
-    inner = {"value": found.value, "low": found.low, "high": found.high, "pieces": found.pieces}
-    limit = {"is_limit": "upper" if found.at_bound < 0 else "lower"} if found.at_bound else {}
-    return inner | {"low95": finite(found.low95), "high95": finite(found.high95)} | limit
-
-
-def prediction_data(known: Known, target: Target, found: Interval) -> Record:
-    """Return a prediction, with the measured value that was left out and the limit if there are any."""
-    record = {"quantity": target.name, **interval_data(found)}
-    if known.is_left_out and known.estimate:
-        value = value_of(known.estimate)
-        record["left_out"] = central(value), error(value)
-    if known.limit:
-        record["limit"] = known.limit
-    return record
-
-
-def _not_predicted(outcomes: list[tuple[Target, Outcome]]) -> list[Record]:
-    return [
-        {"quantity": target.name, "reason": outcome if isinstance(outcome, str) else NOT_FIXED}
-        for target, outcome in outcomes
-        if isinstance(outcome, str) or outcome.value is None
-    ]
-
-
-def _user_observables(outcomes: list[tuple[Target, Outcome]]) -> list[Record]:
-    predictions = in_section(outcomes, Section.PREDICTIONS)
-    return [{"expression": x.name} | _observable(y) for x, y in predictions if x.formula]
-
-
-def outcomes_data(results: Results, outcomes: list[tuple[Target, Outcome]]) -> Record:
+def _answers_data(answers: list[Answer]) -> Record:
     """Return the predictions, the ranges, what has no value, and the observables."""
-    own = [(x, y) for x, y in outcomes if not x.formula]
-    found = [prediction_data(results.known(x), x, y) for x, y in own if isinstance(y, Interval)]
+    own = [x for x in answers if not x.target.formula]
+    asked = [x for x in in_section(answers, Section.PREDICTIONS) if x.target.formula]
     return {
-        "predictions": [x for x in found if x["value"] is not None],
-        "ranges": [x for x in found if x["value"] is None],
-        "not_predicted": _not_predicted(own),
-        "observables": _user_observables(outcomes),
-        "parameters": _named(outcomes, Section.PARAMETERS),
+        "predictions": [answer_data(x) for x in own if x.value is not None],
+        "ranges": [answer_data(x) for x in own if x.interval and x.value is None],
+        "not_predicted": [
+            {"quantity": x.target.name, "reason": _why_no_value(x)} for x in own if x.value is None
+        ],
+        "observables": [{"expression": x.target.name} | _observable(x) for x in asked],
+        "parameters": _named(answers, Section.PARAMETERS),
     }
 
 
-def _named(outcomes: list[tuple[Target, Outcome]], section: Section) -> list[Record]:
-    return [{"name": target.name} | _observable(outcome) for target, outcome in in_section(outcomes, section)]
+def _named(answers: list[Answer], section: Section) -> list[Record]:
+    return [{"name": x.target.name} | _observable(x) for x in in_section(answers, section)]
 
 
-def _observable(outcome: Outcome) -> Record:
-    if isinstance(outcome, str):
-        return {"value": None, "error": None, "reason": outcome}
-    if outcome.value is None:
-        ends = {key: x for key, x in interval_data(outcome).items() if key != "value"}
-        return {"value": None, "error": None, "reason": NOT_FIXED, "range": ends}
-    return interval_data(outcome) | {"error": (outcome.high - outcome.low) / 2}
+def _observable(answer: Answer) -> Record:
+    found = answer.interval
+    if found and found.value is not None:
+        return interval_data(found) | {"error": (found.high - found.low) / 2}
+    ends = {"range": {key: x for key, x in interval_data(found).items() if key != "value"}} if found else {}
+    return {"value": None, "error": None, "reason": _why_no_value(answer), **ends}
 
 
 def _amplitudes(results: Results) -> Iterator[Record]:
@@ -120,18 +86,17 @@ def solution_data(results: Results, solution: FoundMinimum) -> Record:
         for x in results.polars
         if x.modulus
     ]
-    predicted = [(x.name, x.probe) for x in results.targets if x.probe and not x.probe.is_flat]
     return {
         "chi2": solution.chi2,
-        "delta_chi2": max(solution.chi2 - results.fit.chi2, 0.0),
+        "delta_chi2": solution.delta_chi2,
         "amplitudes": amplitudes,
-        "predictions": [{"quantity": name, "value": finite(values[probe])} for name, probe in predicted],
+        "predictions": [{"quantity": x.name, "value": finite(values[probe])} for x, probe in results.fixed],
     }
 
 
 def _solutions(results: Results) -> list[Record]:
-    near = [x for x in results.solutions[:MOST_SOLUTIONS] if x.chi2 < results.fit.chi2 + RIVAL]
-    chosen = results.solutions[: results.questions.solutions] if results.questions.solutions else near
+    near = results.near_solutions[:SOLUTIONS_IN_JSON]
+    chosen = results.solutions[: results.options.solutions] if results.options.solutions else near
     return [solution_data(results, solution) for solution in chosen]
 
 
@@ -146,6 +111,7 @@ def _terms(results: Results) -> Record:
     if results.ceiling_pull:
         nuisances.append({"name": CEILING, "pull": results.ceiling_pull})
     written = results.setting.dataset.written
+    system = results.setting.table.system
     return {
         "measurements": [_measurement(term) for term in results.terms(Role.MEASUREMENT)],
         "upper_bounds": [_measurement(term) for term in results.terms(Role.BOUND, Role.AT_MOST)],
@@ -153,30 +119,28 @@ def _terms(results: Results) -> Record:
         "limits": [terms.limit_data(*term) for term in results.terms(Role.LIMIT)],
         "nuisances": nuisances,
         "unused": [
-            {"quantity": written(quantities), "source": x.source, "caveat": caveat(x), "reason": reason}
-            for quantities, x, reason in results.setting.unused
+            {
+                "quantity": written(quantities),
+                "source": x.source,
+                "caveat": caveat(x),
+                "reason": why(reason, system),
+            }
+            for quantities, x, reason in results.setting.selection.unused
         ],
     }
 
 
-def size_data(size: Size) -> Record:
-    """Return the size of the second weak term, with its 68% interval."""
-    low, high = size.interval
-    return {"size": size.value, "low": low, "high": high}
-
-
-def _with_breaking(results: Results, broken: WithBreaking) -> Record:
-    outcomes = outcomes_data(results, broken.outcomes)
+def _with_breaking(broken: WithBreaking) -> Record:
     weights = broken.breaking.weights
     low, high = broken.breaking.interval
     return {
-        "epsilon": broken.epsilon,
+        "epsilon": broken.breaking.value,
         "epsilon_low": low,
         "epsilon_high": high,
         "second_term": broken.second_term and size_data(broken.second_term),
         "chi2": broken.fit.chi2,
-        **outcomes,
-        "unexplained": [{"quantity": datum.name, "sigma": sigma} for datum, sigma in broken.unexplained],
+        **_answers_data(broken.answers),
+        "unexplained": [{"quantity": name, "sigma": sigma} for name, sigma in broken.unexplained],
         "weights": weights and {"epsilon": weights.sizes.tolist(), "weight": weights.posterior.tolist()},
     }
 
@@ -194,19 +158,19 @@ def model_data(user: UserModel) -> Record | None:
 
 
 def _model(results: Results) -> Record:
-    verdict = results.table_verdict
+    verdict = results.doubts.verdict
     gain = results.against_plain
     return {
         "model": model_data(results.setting.custom.user),
         "mirror_phases": [x._asdict() for x in results.mirror_phases],
         "against_plain": gain and against_plain_data(gain),
-        "combinations": _named(results.outcomes, Section.COMBINATIONS),
+        "combinations": _named(results.answers, Section.COMBINATIONS),
         "table_check": verdict and {"obeys": verdict.order == 0, **verdict._asdict()},
     }
 
 
 def amplitude_fit_data(results: Results) -> Record:
-    setting = results.settle().setting
+    setting = results.setting
     minima = results.fit.minima
     curve = results.curve
     p_value, sigma = results.significance or (None, None)
@@ -230,13 +194,13 @@ def amplitude_fit_data(results: Results) -> Record:
         "amplitude_unit": "keV" if setting.model.is_in_kev else None,
         "amplitudes": list(_amplitudes(results)),
         "mixing_angle": results.angle and interval_data(results.angle),
-        **outcomes_data(results, results.outcomes),
-        "with_breaking": results.broken and _with_breaking(results, results.broken),
+        **_answers_data(results.answers),
+        "with_breaking": results.broken and _with_breaking(results.broken),
         "solutions": _solutions(results),
         "scan": results.scan and scan_data(results.scan),
         **_model(results),
         **_terms(results),
-        **rows_data(setting.dataset, results.account),
+        **rows_data(results.account),
         "edition": edition(cites_pdg(results)),
         "notes": notes(results),
     }

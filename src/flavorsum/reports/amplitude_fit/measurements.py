@@ -10,6 +10,7 @@ from flavorsum.model.measurement import Missing
 from flavorsum.model.quantity import B
 from flavorsum.reports import terms
 from flavorsum.reports.labels import observed_label
+from flavorsum.reports.reasons import why
 
 CEILING = "the bound on the CKM-suppressed term"
 
@@ -58,18 +59,18 @@ def measurements_section(results: Results) -> Document:
 
 def _unused(results: Results) -> Document:
     table = results.setting.table
-    unused = [(quantities, reason) for quantities, _, reason in results.setting.unused]
+    unused = [(x.quantities, x.reason) for x in results.setting.selection.unused]
     for quantity, found in results.setting.dataset.known.items():
         is_left_out = quantity in results.setting.dataset.left_out
         if quantity.kind is not B and isinstance(found, Missing) and found.is_listed and not is_left_out:
-            unused.append(((quantity,), found.reason))
+            unused.append(((quantity,), found))
     return [
         paragraph(
             "Not used: ",
             formulas.total((False, observed_label(table, x)) for x in quantities),
-            f", as {why}.",
+            f", as {why(reason, table.system)}.",
         )
-        for quantities, why in unused
+        for quantities, reason in unused
     ]
 
 

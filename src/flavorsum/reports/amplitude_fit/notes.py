@@ -15,7 +15,6 @@ from flavorsum.model.assumptions import EWP
 from flavorsum.model.hamiltonian import Hamiltonian
 from flavorsum.model.system import SYMMETRIES, System
 from flavorsum.reports import terms
-from flavorsum.reports.amplitude_fit.breaking import METHOD
 from flavorsum.reports.measurements import (
     THROUGH_PHOTON,
     cites_listings,
@@ -28,6 +27,10 @@ from flavorsum.reports.notes import left_out_of_fit, structure_notes
 from flavorsum.theory.basis import ties_penguins
 from flavorsum.theory.model import KAPPA
 
+METHOD = (
+    "With breaking, the unknown amplitudes of order k are random numbers of relative size ε^k, and 2% more "
+    "stand for isospin breaking."
+)
 INTERVALS = (
     "The first interval of a quantity holds all values with χ² within 1 of the least, and the 95% interval "
     "those within 3.84. The errors of lifetimes, CKM parameters and shared inputs are part of the fit, and "

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from flavorsum.formats.document import counted
 from flavorsum.inference.amplitudes.bounded import BreakingCurve
-from flavorsum.inference.amplitudes.breaking_size import Weights
 from flavorsum.inference.amplitudes.results import Results
+from flavorsum.inference.prior import Weights
 from flavorsum.reports.amplitude_fit.measurements import CEILING, ordered_terms
 from flavorsum.reports.amplitude_fit.prediction_plot import draw_rows, rows_by_panel
 from flavorsum.reports.amplitude_fit.scans import draw_scan
@@ -81,7 +81,7 @@ def _total(panels: list[Panel]) -> float:
 
 def amplitude_fit_plot(results: Results) -> Figure:
     """Return the curves and the pulls on the left, and the values beside the data on the right."""
-    rows = _pull_rows(results.settle())
+    rows = _pull_rows(results)
     left: list[Panel] = []
     if results.scan:
         left.append((CURVE_HEIGHT * len(results.scanned), partial(draw_scan, results.scan)))

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from flavorsum.dataset.replacements import value_of
 from flavorsum.inference.amplitudes.results import Results
+from flavorsum.inference.answer import Answer
 from flavorsum.inference.search.probe import Interval
-from flavorsum.model.inputs import central, error
 from flavorsum.model.quantity import A_CP, ALPHA, F_L, B, S
-from flavorsum.reports.amplitude_fit.labels import target_label
-from flavorsum.reports.labels import observed_label
+from flavorsum.reports.amplitude_fit.predictions import prediction_rows
+from flavorsum.reports.answers import target_label
 from flavorsum.reports.plots import BLUE, RED, mathtext
 
 DRAWN_KINDS = (B, A_CP, S, ALPHA, F_L)
@@ -27,37 +26,17 @@ class PlotRow(NamedTuple):
 
 
 def _rows(results: Results) -> Iterator[PlotRow]:
-    yield from _fitted_rows(results)
-    yield from _predicted_rows(results)
+    def row(answer: Answer, measured: tuple[float, float] | None) -> PlotRow:
+        assert answer.interval
+        label = mathtext(target_label(answer.table, answer.target))
+        return PlotRow(label, answer.interval, measured, answer.known.limit, answer.target.kind is B)
 
-
-def _fitted_rows(results: Results) -> Iterator[PlotRow]:
-    fit = results.broken.fit if results.broken else results.fit
-    for quantity, estimate, fitted in results.fitted_entries(fit):
-        if quantity.kind in DRAWN_KINDS:
-            value = value_of(estimate)
-            label = mathtext(observed_label(results.setting.table, quantity))
-            measured = central(value), error(value)
-            yield PlotRow(label, Interval.exactly(fitted), measured, None, quantity.kind is B)
-
-
-def _intervals_with_breaking(results: Results) -> dict[str, Interval]:
-    if not results.broken:
-        return {}
-    return {x.name: y for x, y in results.broken.outcomes if isinstance(y, Interval)}
-
-
-def _predicted_rows(results: Results) -> Iterator[PlotRow]:
-    broken = _intervals_with_breaking(results)
-    for target, in_limit in results.outcomes:
-        outcome = broken.get(target.name, in_limit)
-        if isinstance(outcome, Interval) and target.quantity and target.quantity.kind in DRAWN_KINDS:
-            known = results.known(target)
-            value = value_of(known.estimate) if known.estimate and known.is_left_out else None
-            measured = None if value is None else (central(value), error(value))
-            shown = outcome._replace(value=None) if results.epsilon else outcome
-            label = mathtext(target_label(results.setting.table, target))
-            yield PlotRow(label, shown, measured, known.limit, target.quantity.kind is B)
+    for fitted in results.fitted_entries():
+        if fitted.target.kind in DRAWN_KINDS:
+            yield row(fitted, (fitted.known.value or 0.0, fitted.known.error))
+    for predicted in prediction_rows(results, results.answers):
+        if predicted.own.target.kind in DRAWN_KINDS:
+            yield row(predicted.quoted, predicted.quoted.known.left_out)
 
 
 def rows_by_panel(results: Results) -> Iterator[tuple[bool, list[PlotRow]]]:

@@ -1,111 +1,98 @@
 """The predictions of a fit of amplitudes, beside whatever is measured of them."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from flavorsum.dataset.replacements import value_of
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Inline, Math, Table, heading, paragraph
-from flavorsum.formats.figures import needs_power, rounded, with_errors, with_unit
-from flavorsum.inference.amplitudes.known import Known
-from flavorsum.inference.amplitudes.outcomes import Outcome
+from flavorsum.formats.figures import needs_power
 from flavorsum.inference.amplitudes.results import Results, in_section
-from flavorsum.inference.amplitudes.targets import Section, Target
+from flavorsum.inference.answer import Answer, Section
 from flavorsum.inference.search.probe import Interval
-from flavorsum.model.inputs import central, error
 from flavorsum.model.quantity import BETA, GAMMA
-from flavorsum.reports.amplitude_fit.amplitudes import without_empty_columns
-from flavorsum.reports.amplitude_fit.intervals import interval_text, wide_text
-from flavorsum.reports.amplitude_fit.labels import PHASE_SHIFT, as_printed, is_fraction, target_label, unit_of
+from flavorsum.reports.answers import (
+    PHASE_SHIFT,
+    as_printed,
+    beside,
+    printed_unit,
+    reason_text,
+    target_label,
+    without_empty_columns,
+)
+from flavorsum.reports.intervals import interval_text, wide_text
 
 MAX_NAMED = 12
 RANGES = "Where χ² is flat, or only limits bound a quantity, there is a range and no central value."
 
 
-def beside(known: Known, target: Target, interval: Interval, scientific: bool) -> str:
-    """Return what is measured of a predicted quantity, or its limit."""
-    if known.estimate:
-        value = value_of(known.estimate) * (180 / math.pi if unit_of(target) == "°" else 1)
-        text = with_unit(with_errors(central(value), error(value), scientific=scientific), unit_of(target))
-        return f"{known.state}: {text}"
-    if known.limit:
-        return f"limit {rounded(known.limit)}" + (", which it is above" if interval.low > known.limit else "")
-    return ""
-
-
-def _is_polarisation(results: Results, target: Target) -> bool:
+def _is_polarisation(results: Results, answer: Answer) -> bool:
     """Return whether it belongs in a baryon's table of β, γ and the phase shift."""
-    if not target.quantity or target.quantity.kind not in (BETA, GAMMA):
-        return False
-    is_wanted = target.quantity in results.questions.asked or results.known(target).estimate
-    return target.is_phase_shift or not is_wanted
+    target = answer.target
+    is_wanted = target.quantity in results.asked or answer.known.use
+    return target.kind in (BETA, GAMMA) and (target.is_phase_shift or not is_wanted)
 
 
-class _PredictionRow(NamedTuple):
-    """A target with its intervals: in the fit itself, and with random breaking. One of them may be None."""
+class PredictionRow(NamedTuple):
+    """The answers for one target: in the fit itself, and with random breaking if that has an interval."""
 
-    target: Target
-    intervals: tuple[Interval | None, Interval | None]
+    own: Answer
+    broken: Answer | None
 
     @property
-    def widest(self) -> Interval:
-        return next(x for x in reversed(self.intervals) if x)
+    def quoted(self) -> Answer:
+        """Return the answer that a reader should take."""
+        return self.broken or self.own
 
 
-def _rows(results: Results, outcomes: list[tuple[Target, Outcome]]) -> list[_PredictionRow]:
-    broken = (
-        {x.name: y for x, y in results.broken.outcomes if isinstance(y, Interval)} if results.broken else {}
-    )
-    rows = []
-    for target, outcome in outcomes:
-        own = outcome if isinstance(outcome, Interval) else None
-        if own and results.epsilon:
-            own = own._replace(value=None, at_bound=0)
-        if own or target.name in broken:
-            rows.append(_PredictionRow(target, (own, broken.get(target.name))))
-    return rows
+def prediction_rows(results: Results, answers: list[Answer]) -> list[PredictionRow]:
+    """Return the rows of the targets that have an interval in either fit."""
+    broken = {x.target.name: x for x in results.broken.answers if x.interval} if results.broken else {}
+    rows = (PredictionRow(x.as_quoted(), broken.get(x.target.name)) for x in answers)
+    return [row for row in rows if row.quoted.interval]
 
 
-def _cells(row: _PredictionRow, write: Callable[[Interval, bool, str], str], scientific: bool) -> list[str]:
-    target = row.target
-    return [write(as_printed(target, x), scientific, unit_of(target)) if x else "" for x in row.intervals]
+def _cell(answer: Answer | None, write: Callable[[Interval, bool, str], str], scientific: bool) -> str:
+    if not answer or not answer.interval:
+        return ""
+    return write(as_printed(answer.target, answer.interval), scientific, printed_unit(answer.target))
 
 
-def _table(results: Results, rows: list[_PredictionRow], is_wide: bool = False) -> Document:
+def _table(results: Results, rows: list[PredictionRow], is_wide: bool = False) -> Document:
     """Return the 68% intervals or, if it `is_wide`, the 95% ones. Without random breaking it has both."""
-    is_small = needs_power(*(row.widest.high for row in rows if is_fraction(row.target)))
+    fractions = (row.quoted.interval for row in rows if row.own.target.is_fraction)
+    is_small = needs_power(*(x.high for x in fractions if x))
+    write = wide_text if is_wide else interval_text
     lines: list[tuple[Inline, ...]] = []
     for row in rows:
-        scientific = is_small and is_fraction(row.target)
-        cells = _cells(row, wide_text if is_wide else interval_text, scientific)
-        if not results.broken:
-            cells[1] = _cells(row, wide_text, scientific)[0]
-        compared = "" if is_wide else beside(results.known(row.target), row.target, row.widest, scientific)
-        lines.append((target_label(results.setting.table, row.target), *cells, compared))
+        target = row.own.target
+        scientific = is_small and target.is_fraction
+        first = _cell(row.own, write, scientific)
+        second = (
+            _cell(row.broken, write, scientific) if results.broken else _cell(row.own, wide_text, scientific)
+        )
+        compared = "" if is_wide else beside(row.quoted, scientific)
+        lines.append((target_label(row.own.table, target), first, second, compared))
     unbroken = "Your model" if results.setting.custom.user else "Symmetry limit"
     header = (unbroken, "With breaking") if results.broken else ("Fit", "95%")
     return [without_empty_columns(("Quantity", *header, "Compare"), lines)] if lines else []
 
 
-def _tables(results: Results, rows: list[_PredictionRow], is_wide: bool = False) -> Document:
+def _tables(results: Results, rows: list[PredictionRow], is_wide: bool = False) -> Document:
     """Return one table for the branching fractions, and one for all else."""
-    rates = [row for row in rows if is_fraction(row.target)]
-    others = [row for row in rows if not is_fraction(row.target)]
+    rates = [row for row in rows if row.own.target.is_fraction]
+    others = [row for row in rows if not row.own.target.is_fraction]
     return _table(results, rates, is_wide) + _table(results, others, is_wide)
 
 
-def _polarisations(results: Results, outcomes: list[tuple[Target, Outcome]]) -> Document:
+def _polarisations(answers: list[Answer]) -> Document:
     by_channel: dict[Math, list[str]] = defaultdict(lambda: ["", "", ""])
-    for target, outcome in outcomes:
-        if target.quantity and isinstance(outcome, Interval):
-            channel = formulas.named_process(*target.quantity.names(results.setting.table))
+    for answer in answers:
+        target = answer.target
+        if target.quantity and answer.interval:
+            channel = formulas.named_process(*target.quantity.names(answer.table))
             column = 2 if target.is_phase_shift else (BETA, GAMMA).index(target.quantity.kind)
-            shown = as_printed(
-                target, outcome._replace(value=None, at_bound=0) if results.epsilon else outcome
-            )
-            by_channel[channel][column] = interval_text(shown, unit=unit_of(target))
+            by_channel[channel][column] = _cell(answer.as_quoted(), interval_text, False)
     if not by_channel:
         return []
     header = ("Channel", formulas.symbol("beta"), formulas.symbol("gamma"), PHASE_SHIFT)
@@ -116,12 +103,13 @@ def _polarisations(results: Results, outcomes: list[tuple[Target, Outcome]]) -> 
     ]
 
 
-def without_values(results: Results, outcomes: list[tuple[Target, Outcome]]) -> Document:
-    """Return one paragraph for each reason that some quantities have no value."""
+def _without_values(answers: list[Answer], rows: list[PredictionRow]) -> Document:
+    """Return one paragraph for each reason that some quantities are in no row."""
+    shown = {row.own.target.name for row in rows}
     by_reason = defaultdict(list)
-    for target, outcome in outcomes:
-        if isinstance(outcome, str):
-            by_reason[outcome].append(target_label(results.setting.table, target))
+    for answer in answers:
+        if answer.target.name not in shown:
+            by_reason[reason_text(answer)].append(target_label(answer.table, answer.target))
     return [paragraph(f"No value, as {reason}: ", *listed(labels)) for reason, labels in by_reason.items()]
 
 
@@ -148,35 +136,28 @@ def parameters_section(results: Results) -> Document:
     document: Document = []
     titles = {Section.COMBINATIONS: "Combinations that the data fix", Section.PARAMETERS: "Parameters"}
     for section, title in titles.items():
-        if outcomes := in_section(results.outcomes, section):
-            rows = _rows(results, outcomes)
-            shown = {row.target.name for row in rows}
+        if answers := in_section(results.answers, section):
+            rows = prediction_rows(results, answers)
             document += [heading(2, title), *_in_kev(results, section), *_table(results, rows)]
-            document += without_values(results, [pair for pair in outcomes if pair[0].name not in shown])
+            document += _without_values(answers, rows)
     return document
 
 
-def _has_bare_range(rows: list[_PredictionRow]) -> bool:
-    return any(
-        x and x.value is None and not x.at_bound and x.low < x.high for row in rows for x in row.intervals
-    )
-
-
-def _main_predictions(results: Results, outcomes: list[tuple[Target, Outcome]]) -> Document:
-    rows = _rows(results, outcomes)
-    document: Document = [heading(2, "Predictions")] if outcomes else []
-    document += _tables(results, rows)
-    if _has_bare_range(rows):
-        document.append(paragraph(RANGES))
-    shown = {row.target.name for row in rows}
-    document += without_values(results, [pair for pair in outcomes if pair[0].name not in shown])
-    if results.broken and rows:
-        document += [heading(2, "The same at 95%"), *_tables(results, rows, is_wide=True)]
-    return document
+def _has_bare_range(rows: list[PredictionRow]) -> bool:
+    intervals = (answer.interval for row in rows for answer in row if answer)
+    return any(x and x.value is None and not x.at_bound and x.low < x.high for x in intervals)
 
 
 def predictions_section(results: Results) -> Document:
-    every = sorted(results.predictions, key=lambda pair: not pair[0].formula)
-    main = [pair for pair in every if not _is_polarisation(results, pair[0])]
-    polarisations = [pair for pair in every if _is_polarisation(results, pair[0])]
-    return _main_predictions(results, main) + _polarisations(results, polarisations)
+    """Return the predictions beside what is measured of them, the user's expressions first."""
+    every = sorted(in_section(results.answers, Section.PREDICTIONS), key=lambda x: not x.target.formula)
+    main = [x for x in every if not _is_polarisation(results, x)]
+    rows = prediction_rows(results, main)
+    document: Document = [heading(2, "Predictions")] if main else []
+    document += _tables(results, rows)
+    if _has_bare_range(rows):
+        document.append(paragraph(RANGES))
+    document += _without_values(main, rows)
+    if results.broken and rows:
+        document += [heading(2, "The same at 95%"), *_tables(results, rows, is_wide=True)]
+    return document + _polarisations([x for x in every if _is_polarisation(results, x)])

@@ -12,7 +12,7 @@ from flavorsum.inference.amplitudes.angle_scan import DEGREES, AngleScan, AngleS
 from flavorsum.inference.amplitudes.parameter_scan import CONTOURS, Axis, ParameterScan
 from flavorsum.inference.search.probe import Interval
 from flavorsum.model.letters import GREEK
-from flavorsum.reports.amplitude_fit.intervals import interval_text, wide_text
+from flavorsum.reports.intervals import interval_text, wide_text
 from flavorsum.reports.plots import BLUE, GREY, RED, mathtext
 
 SHOWN_CHI2 = 12

@@ -3,15 +3,13 @@
 from functools import lru_cache
 
 from flavorsum.data.momenta import REMOTE
-from flavorsum.dataset.span import Span
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Equation, Inline, Table, counted, heading, paragraph
 from flavorsum.formats.figures import rounded, with_errors, with_unit
 from flavorsum.hadrons.photon import lacks_photon
+from flavorsum.inference.answer import Answer
 from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.predictions import RulePrediction, Withheld
 from flavorsum.inference.comparison.rule_tests import RuleTest
-from flavorsum.inference.observables.rates import Rates
 from flavorsum.model.channel import AMPLITUDE, CP, RATE
 from flavorsum.model.measurement import Estimate
 from flavorsum.model.quantity import A_CP, Observed
@@ -20,7 +18,7 @@ from flavorsum.reports import notes
 from flavorsum.reports.assumptions import mark
 from flavorsum.reports.comparison.inputs import measurements_section
 from flavorsum.reports.comparison.polarised import polarised_cells, polarised_section
-from flavorsum.reports.comparison.predictions import beside, why_withheld
+from flavorsum.reports.comparison.predictions import remarks_on, why_withheld, with_both_errors
 from flavorsum.reports.comparison.summary import observables_section, observables_table, order_of, summary
 from flavorsum.reports.display import Display
 from flavorsum.reports.labels import Variables, observed_label
@@ -97,15 +95,11 @@ def _expectation(analysis: Analysis, findings: Findings) -> str:
 def doubts(findings: Findings, test: RuleTest) -> list[str]:
     """Return sentences on what may break a rule, apart from the symmetry breaking."""
     found = uncertain_inputs(findings.behind(test.terms))
-    rates = findings.observables
-    if isinstance(rates, Rates) and not rates.kinematics.divides_phase_space:
-        every = rates.kinematics.volumes
-        volumes = [every[i] for i, _ in test.terms if i in every]
-        if volumes and (factor := max(volumes) / min(volumes)) > REMOTE:
-            found.append(
-                f"The phase spaces differ by a factor of {rounded(factor)}, which is no small breaking; "
-                "--phase-space divides them out."
-            )
+    if (factor := findings.phase_space_factor(test)) > REMOTE:
+        found.append(
+            f"The phase spaces differ by a factor of {rounded(factor)}, which is no small breaking; "
+            "--phase-space divides them out."
+        )
     return found
 
 
@@ -188,18 +182,6 @@ def _no_tests(findings: Findings) -> Document:
     return [paragraph(f"{limit} forbids {some_channels(small)}. That such a rate is small is no test.")]
 
 
-def _lacking_data(findings: Findings) -> list[RuleTest]:
-    matched = findings.matched
-    rules = findings.rules
-    identities = Span(matched.identities, rules.width)
-    return [
-        test
-        for (order, rule), test in zip(findings.listed_rules, findings.tests, strict=True)
-        if not all(isinstance(matched.found[index], Estimate) for index in test.missing)
-        if not rules.says_only_small(order, rule) and not identities.contains(rule[None])[0]
-    ]
-
-
 def _count(lacking: int) -> str:
     if not lacking:
         return ""
@@ -221,43 +203,45 @@ def _untested(findings: Findings, lacking: list[RuleTest]) -> Document:
     return document
 
 
-def _combination(findings: Findings, prediction: RulePrediction | Withheld) -> list[Inline]:
+def _combination(findings: Findings, answer: Answer) -> list[Inline]:
+    """Return the sum of channels that an answer is for, over any mode that it is a ratio to."""
     observables = findings.observables
-    parts: list[Inline] = [f"{order_of(findings, prediction.order)}: "]
-    for position, (index, weight) in enumerate(prediction.weights):
+    target = answer.target
+    parts: list[Inline] = []
+    for position, (index, weight) in enumerate(target.weights):
         sign = f" {'−' if weight < 0 else '+'} {abs(weight):.4g} ".replace(" 1 ", " ")
         parts += [sign * bool(position), formulas.power(quantity(observables, index), observables.power)]
-    return parts
-
-
-def _value(findings: Findings, prediction: RulePrediction) -> str:
-    errors = prediction.experimental_error, prediction.breaking_error
-    value = with_errors(prediction.value, *errors, labels=(" (exp.)", " (breaking)"))
-    return with_unit(value, unit_of(findings.observables, findings.observables.power))
+    if target.reference is None:
+        return parts
+    return [
+        *(["(", *parts, ")"] if target.weights[1:] else parts),
+        "/",
+        formulas.symbol(target.reference.name),
+    ]
 
 
 def _predictions(analysis: Analysis, findings: Findings) -> Document:
     document: Document = []
-    for prediction in findings.predictions:
-        document.append(heading(3, *_combination(findings, prediction), f" = {_value(findings, prediction)}"))
-        document += [paragraph(text, aside=True) for text in beside(analysis, findings, prediction)]
-        document += _rule(findings, prediction.rule, prediction.order)
-    for unit, prediction in findings.ratio_predictions:
-        order, *combination = _combination(findings, prediction)
-        numerator = ["(", *combination, ")"] if len(prediction.weights) > 1 else combination
-        value = f" = {_value(findings, prediction)}"
-        document.append(heading(3, order, *numerator, "/", formulas.symbol(unit.label), value))
-        document += [paragraph(text, aside=True) for text in beside(analysis, findings, prediction, unit)]
-        document += _rule(findings, prediction.rule, prediction.order)
-    for withheld in findings.withheld:
-        document.append(heading(3, *_combination(findings, withheld), ": no value is given"))
-        document.append(paragraph(why_withheld(analysis, findings, withheld), aside=True))
-        document += _rule(findings, withheld.rule, withheld.order)
+    for answer in (*findings.predictions, *findings.ratio_predictions, *findings.withheld):
+        rule = answer.rule
+        assert rule
+        if answer.value is None:
+            outcome = ": no value is given"
+            remarks = [why_withheld(analysis, findings, answer)]
+        else:
+            unit = unit_of(findings.observables, findings.observables.power)
+            outcome = f" = {with_unit(with_both_errors(answer), unit)}"
+            remarks = list(remarks_on(answer))
+        document.append(
+            heading(3, f"{order_of(findings, rule.order)}: ", *_combination(findings, answer), outcome)
+        )
+        document += [paragraph(text, aside=True) for text in remarks]
+        document += _rule(findings, rule.terms, rule.order)
     return [heading(2, f"Predictions from the {NOUNS[findings.kind]} rules"), *document] if document else []
 
 
 def _findings_sections(analysis: Analysis, observables: Document, full: bool, with_tables: bool) -> Document:
-    lacking = [(findings, _lacking_data(findings)) for findings in analysis.findings]
+    lacking = [(findings, findings.lacking_data) for findings in analysis.findings]
     document: Document = [
         paragraph(summary(analysis), "" if full else _count(sum(len(x) for _, x in lacking))),
         *observables,
@@ -267,7 +251,7 @@ def _findings_sections(analysis: Analysis, observables: Document, full: bool, wi
     for findings in analysis.findings:
         document += _tests(analysis, findings) + _predictions(analysis, findings)
     for polarised in analysis.polarised:
-        document += polarised_section(polarised, analysis.inputs, analysis.first_number(polarised))
+        document += polarised_section(polarised, analysis.first_number(polarised))
     if full:
         for pair in lacking:
             document += _untested(*pair)
@@ -281,7 +265,7 @@ def comparison_document(analysis: Analysis, full: bool, with_tables: bool = Fals
     """
     observables = observables_table(analysis) if with_tables else observables_section(analysis)
     system = analysis.solver.system
-    document = [*title_block(system), *map(paragraph, disagreements(analysis.dataset))]
+    document = [*title_block(system), *map(paragraph, disagreements(analysis.account))]
     if any(findings.tests for findings in analysis.findings):
         document += _findings_sections(analysis, observables, full, with_tables)
     else:

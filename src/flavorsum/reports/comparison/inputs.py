@@ -65,7 +65,7 @@ def measurements_section(analysis: Analysis, system: Document) -> Document:
     return [
         heading(2, "Measurements"),
         Table(("Quantity", "Value", "Source"), tuple(_rows(analysis))),
-        *rows_section(analysis.dataset, analysis.account),
+        *rows_section(analysis.account),
         heading(2, "Notes"),
         *system,
         *map(paragraph, remarks(analysis)),

@@ -2,18 +2,18 @@
 
 from typing import Any
 
+from flavorsum.inference.answer import Answer
 from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.predictions import RulePrediction, Withheld
 from flavorsum.inference.comparison.rule_tests import RuleTest
 from flavorsum.model.channel import AMPLITUDE
 from flavorsum.model.inputs import Inputs, central, error, response
-from flavorsum.model.measurement import Found, Measurement, Missing, as_found
+from flavorsum.model.measurement import Found, Missing, as_found
 from flavorsum.model.quantity import UNIT_NAMES, Formula
 from flavorsum.model.rules import Terms
 from flavorsum.reports.comparison.document import doubts
 from flavorsum.reports.comparison.inputs import cites_listings, remarks
 from flavorsum.reports.comparison.polarised import polarised_predictions, polarised_tests
-from flavorsum.reports.comparison.predictions import beside, why_withheld
+from flavorsum.reports.comparison.predictions import remarks_on, why_withheld
 from flavorsum.reports.labels import named_terms
 from flavorsum.reports.measurements import as_used, caveat, edition
 from flavorsum.reports.rows import disagreements, rows_data
@@ -43,10 +43,6 @@ def _found(analysis: Analysis, found: Found) -> dict[str, Any]:
         "caveat": caveat(found),
         "from_chains": found.from_chains,
     }
-
-
-def observables(analysis: Analysis) -> list[dict[str, Any]]:
-    return [_observable(analysis, *asked) for asked in analysis.asked]
 
 
 def _observable(analysis: Analysis, formula: Formula, found: Found) -> dict[str, Any]:
@@ -92,25 +88,33 @@ class _Writer:
             **self.rule(test.terms, test.order),
         }
 
-    def prediction(
-        self, prediction: RulePrediction, normalisation: Measurement | None = None
-    ) -> dict[str, Any]:
-        keys = ("order", "value", "experimental_error", "breaking_error")
+    def _channels(self, answer: Answer) -> list[list[Any]]:
+        return [[str(self.table[index]), weight] for index, weight in answer.target.weights]
+
+    def prediction(self, answer: Answer) -> dict[str, Any]:
+        rule = answer.rule
+        assert rule
+        reference = answer.target.reference
         return {
-            "channels": [[str(self.table[index]), weight] for index, weight in prediction.weights],
-            **{key: getattr(prediction, key) for key in keys},
+            "channels": self._channels(answer),
+            "order": rule.order,
+            "value": answer.value,
+            "experimental_error": rule.experimental_error,
+            "breaking_error": rule.breaking_error,
             "negative": False,
-            "remarks": beside(self.analysis, self.findings, prediction, normalisation),
-            **self.rule(prediction.rule, prediction.order),
+            "remarks": list(remarks_on(answer)),
+            **self.rule(rule.terms, rule.order),
+            **({} if reference is None else {"relative_to": reference.name}),
         }
 
-    def withheld(self, withheld: Withheld) -> dict[str, Any]:
+    def withheld(self, answer: Answer) -> dict[str, Any]:
+        assert answer.rule
         return {
             "kind": self.findings.kind,
-            "channels": [[str(self.table[index]), weight] for index, weight in withheld.weights],
-            "order": withheld.order,
-            "reason": why_withheld(self.analysis, self.findings, withheld),
-            **self.rule(withheld.rule, withheld.order),
+            "channels": self._channels(answer),
+            "order": answer.rule.order,
+            "reason": why_withheld(self.analysis, self.findings, answer),
+            **self.rule(answer.rule.terms, answer.rule.order),
         }
 
     def lists(self) -> list[Any]:
@@ -141,9 +145,7 @@ def _polarised_data(analysis: Analysis) -> dict[str, Any]:
             for x, found in analysis.dataset.decay_parameters.items()
         ],
         "polarised_comparisons": [test for x in analysis.polarised for test in polarised_tests(x)],
-        "polarised_predictions": [
-            one for x in analysis.polarised for one in polarised_predictions(x, analysis.inputs)
-        ],
+        "polarised_predictions": [one for x in analysis.polarised for one in polarised_predictions(x)],
     }
 
 
@@ -160,16 +162,15 @@ def comparison_data(analysis: Analysis) -> dict[str, Any]:
         "epsilon": analysis.breaking.epsilon,
         "phase_space": analysis.kinematics.divides_phase_space,
         "edition": edition(cites_listings(analysis)),
-        "notes": [*disagreements(dataset), *remarks(analysis), *dataset.user.remarks],
+        "notes": [*disagreements(analysis.account), *remarks(analysis), *dataset.user.remarks],
         "lifetimes": {name: _found(analysis, x) for name, x in dataset.lifetimes.items()},
         "parameters": {name: _found(analysis, as_found(x)) for name, x in analysis.parameters.items()},
-        **rows_data(dataset, analysis.account),
-        "ratio_predictions": [
-            _Writer(analysis, analysis.main).prediction(prediction, unit) | {"relative_to": unit.label}
-            for unit, prediction in analysis.main.ratio_predictions
-        ],
+        **rows_data(analysis.account),
+        "ratio_predictions": map(
+            _Writer(analysis, analysis.main).prediction, analysis.main.ratio_predictions
+        ),
         "measured_sums": _measured_sums(analysis),
-        "observables": observables(analysis),
+        "observables": [_observable(analysis, *asked) for asked in analysis.asked],
         **_polarised_data(analysis),
         "withheld_predictions": [
             _Writer(analysis, findings).withheld(x)

@@ -6,12 +6,13 @@ from typing import Any
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Equation, Fence, Math, heading, paragraph, row
 from flavorsum.formats.figures import rounded, with_errors
-from flavorsum.inference.comparison.polarised import Equality, Polarised, PolarisedTest
+from flavorsum.inference.answer import Concern
+from flavorsum.inference.comparison.polarised import Polarised, PolarisedTest
 from flavorsum.model.channel import RATE
-from flavorsum.model.inputs import Inputs, central, error
 from flavorsum.model.letters import GREEK
 from flavorsum.model.quantity import Observed
 from flavorsum.reports.assumptions import mark
+from flavorsum.reports.comparison.predictions import with_both_errors
 from flavorsum.reports.comparison.summary import order_of
 from flavorsum.reports.labels import ckm_free, named_terms, observed_label
 from flavorsum.reports.measurements import caveat
@@ -54,12 +55,7 @@ def _remarks(polarised: Polarised, channels: list[int]) -> list[str]:
     return [f"{x.source}: {caveat(x)}." for x in estimates if x.remarks]
 
 
-def _value(polarised: Polarised, equality: Equality, inputs: Inputs) -> tuple[float, float]:
-    value = inputs.estimate(polarised.values[equality.partner])
-    return central(value), error(value)
-
-
-def polarised_section(polarised: Polarised, inputs: Inputs, first_number: int) -> Document:
+def polarised_section(polarised: Polarised, first_number: int) -> Document:
     kind = polarised.kind
     table = polarised.table
     name = GREEK.get(kind.symbol, kind.symbol)
@@ -76,19 +72,14 @@ def polarised_section(polarised: Polarised, inputs: Inputs, first_number: int) -
         document.append(heading(3, f"Test {number}, {order_of(polarised, test.order)}: {outcome}"))
         document += [paragraph(x, aside=True) for x in _remarks(polarised, [i for i, _ in test.terms])]
         document += [*mark(test.needs_assumption), _equation(polarised, test)]
-    if polarised.equalities:
+    if polarised.predictions:
         document.append(heading(2, f"Predictions for {name}"))
-    for equality in polarised.equalities:
-        document += mark(equality.needs_assumption)
-        own, partner = (
-            observed_label(table, Observed(kind, i)) for i in (equality.channel, equality.partner)
-        )
-        value = with_errors(
-            *_value(polarised, equality, inputs), equality.expected, labels=(" (exp.)", " (breaking)")
-        )
-        document.append(
-            paragraph(f"{order_of(polarised, equality.order)}: ", own, " = ", partner, f" = {value}")
-        )
+    for answer in polarised.predictions:
+        assert answer.rule
+        own, partner = (observed_label(table, Observed(kind, i)) for i, _ in answer.rule.terms)
+        order = order_of(polarised, answer.rule.order)
+        document += mark(Concern.NEEDS_ASSUMPTION in answer.cautions)
+        document.append(paragraph(f"{order}: ", own, " = ", partner, f" = {with_both_errors(answer)}"))
     return document
 
 
@@ -103,14 +94,17 @@ def polarised_tests(polarised: Polarised) -> Iterator[dict[str, Any]]:
         }
 
 
-def polarised_predictions(polarised: Polarised, inputs: Inputs) -> Iterator[dict[str, Any]]:
-    for equality in polarised.equalities:
+def polarised_predictions(polarised: Polarised) -> Iterator[dict[str, Any]]:
+    for answer in polarised.predictions:
+        assert answer.rule
+        own, partner = (str(polarised.table[i]) for i, _ in answer.rule.terms)
         yield {
             "observable": polarised.kind.symbol,
-            "process": str(polarised.table[equality.channel]),
-            "equal_to": str(polarised.table[equality.partner]),
-            "order": equality.order,
-            **dict(zip(("value", "experimental_error"), _value(polarised, equality, inputs), strict=True)),
-            "breaking_error": equality.expected,
-            "needs_assumption": equality.needs_assumption,
+            "process": own,
+            "equal_to": partner,
+            "order": answer.rule.order,
+            "value": answer.value,
+            "experimental_error": answer.rule.experimental_error,
+            "breaking_error": answer.rule.breaking_error,
+            "needs_assumption": Concern.NEEDS_ASSUMPTION in answer.cautions,
         }

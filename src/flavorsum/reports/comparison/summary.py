@@ -33,7 +33,7 @@ def _tests(analysis: Analysis) -> str:
 
 def summary(analysis: Analysis) -> str:
     predictions = sum(len(x.predictions) + len(x.ratio_predictions) for x in analysis.findings)
-    predictions += sum(len(polarised.equalities) for polarised in analysis.polarised)
+    predictions += sum(len(polarised.predictions) for polarised in analysis.polarised)
     if not predictions:
         return _tests(analysis)
     return f"{_tests(analysis)} The rules give {counted(predictions, 'prediction')}."

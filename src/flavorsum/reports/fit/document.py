@@ -8,12 +8,13 @@ from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Inline, Math, Ratio, Table, counted, heading, paragraph
 from flavorsum.formats.figures import needs_power, outwards, rounded, with_errors
 from flavorsum.hadrons.photon import lacks_photon
+from flavorsum.inference.answer import Answer, Concern
 from flavorsum.inference.comparison.predictions import TENSION
-from flavorsum.inference.convex.fitting import TWO_SIGMA, Fitting, Range
-from flavorsum.model.inputs import central, error
-from flavorsum.model.measurement import Estimate, Missing
-from flavorsum.model.quantity import A_CP, Observed
+from flavorsum.inference.convex.fitting import Fitting, LimitVerdict
+from flavorsum.model.causes import Obstacle
+from flavorsum.model.quantity import A_CP
 from flavorsum.reports import terms
+from flavorsum.reports.answers import finite, without_empty_columns
 from flavorsum.reports.labels import observed_label
 from flavorsum.reports.measurements import (
     THROUGH_PHOTON,
@@ -23,24 +24,22 @@ from flavorsum.reports.measurements import (
     width_note,
 )
 from flavorsum.reports.notes import left_out_of_fit, structure_notes
+from flavorsum.reports.reasons import WORDS, why
 from flavorsum.reports.rows import disagreements, rows_section
 from flavorsum.reports.selection import some_channels
 from flavorsum.reports.system import system_section, title_block
 
-NOT_CONVERGED = "the solver did not converge"
+NOT_CONVERGED = WORDS[Obstacle.NOT_CONVERGED]
+_VERDICTS = {
+    LimitVerdict.FITS: "fits",
+    LimitVerdict.BREAKING_FITS_BETTER: "is not excluded, though breaking fits better",
+    LimitVerdict.STRAINED: "is strained, but not excluded",
+    LimitVerdict.EXCLUDED: "does not fit",
+}
 
 
 def _chi2(value: float) -> str:
     return "infinite, as values without errors cannot be met" if math.isinf(value) else f"{value:,.1f}"
-
-
-def _verdict(fitting: Fitting, chi2: float, free: float | None, strongest: float) -> str:
-    """Return how well the symmetry limit fits. `free` is the χ² with breaking of any size."""
-    if not fitting.allows(0.0):
-        return "does not fit"
-    if strongest > TENSION or chi2 > fitting.greatest_chi2(0.0, TWO_SIGMA):
-        return "is strained, but not excluded"
-    return "fits" if chi2 <= (free or 0) + 1 else "is not excluded, though breaking fits better"
 
 
 def _is_one_value(fitting: Fitting) -> bool:
@@ -50,19 +49,18 @@ def _is_one_value(fitting: Fitting) -> bool:
 
 def _symmetry_limit(fitting: Fitting) -> str:
     chi2 = fitting.chi2(0.0)
-    free = fitting.chi2(math.inf)
-    if chi2 is None:
+    verdict = fitting.limit_verdict
+    if chi2 is None or not verdict:
         return f"Whether the symmetry limit fits is not known: {NOT_CONVERGED}."
     strongest = fitting.strongest_test(0.0)
-    verdict = _verdict(fitting, chi2, free, strongest)
     is_telling = strongest > TENSION and chi2 <= fitting.greatest_chi2(0.0)
     rule = f" One rule alone is {strongest:.1f} σ from exact, as `compare` shows." if is_telling else ""
     count = counted(len(fitting.data.measured), "measurement")
     if fitting.data.limits:
         count += f" and {counted(len(fitting.data.limits), 'upper limit')}"
-    if _is_one_value(fitting) and verdict == "fits":
+    if _is_one_value(fitting) and verdict is LimitVerdict.FITS:
         rule = " One measurement tests nothing."
-    return f"The symmetry limit {verdict}: χ² is {_chi2(chi2)}, for {count}.{rule}"
+    return f"The symmetry limit {_VERDICTS[verdict]}: χ² is {_chi2(chi2)}, for {count}.{rule}"
 
 
 def _least_breaking(fitting: Fitting) -> str:
@@ -105,11 +103,11 @@ def _at_epsilon(fitting: Fitting) -> str:
     if not fitting.is_possible:
         cause = f"the data are impossible at {at}, where χ² is {_chi2(chi2)}"
         return f"No range is given: {cause}. {_remedy(fitting)}"
-    bounded = sum(1 for found in fitting.ranges.values() if found and not found.unconstrained)
-    bounds = f", and the data bound {bounded} of {counted(len(fitting.ranges), 'unknown')}"
-    sentences = [f"At {at}, χ² is {_chi2(chi2)}{bounds if fitting.ranges else ''}."]
-    if fitting.too_large:
-        channels = some_channels([x.process(fitting.table) for x in fitting.too_large])
+    ranges = with_range(fitting)
+    bounds = f", and the data bound {len(bounded(fitting))} of {counted(len(ranges), 'unknown')}"
+    sentences = [f"At {at}, χ² is {_chi2(chi2)}{bounds if ranges else ''}."]
+    if too_large := [x for x in fitting.answers if x.reason is Obstacle.ABOVE_ONE]:
+        channels = some_channels([process_of(x) for x in too_large])
         sentences.append(f"That ε cannot be right: {channels} would need a branching fraction above 1.")
     if others := _unpredicted(fitting):
         sentences.append(f"There is no range for {counted(others, 'further unknown')}; see the assumptions.")
@@ -119,89 +117,77 @@ def _at_epsilon(fitting: Fitting) -> str:
 
 
 def _unpredicted(fitting: Fitting) -> int:
-    return len(fitting.data.unknown) - len(fitting.ranges) - len(fitting.too_large)
+    return len(fitting.data.unknown) - len(fitting.answers)
 
 
-def answers(fitting: Fitting) -> list[str]:
+def with_range(fitting: Fitting) -> list[Answer]:
+    """Return the answers that have a range, or for which the solver has failed to find it."""
+    return [x for x in fitting.answers if x.reason is not Obstacle.ABOVE_ONE]
+
+
+def bounded(fitting: Fitting) -> list[Answer]:
+    """Return the answers whose range says something."""
+    return [x for x in fitting.answers if x.interval and Concern.UNCONSTRAINED not in x.cautions]
+
+
+def process_of(answer: Answer) -> str:
+    """Return the process that a range is for."""
+    assert answer.target.quantity
+    return answer.target.quantity.process(answer.table)
+
+
+def verdicts(fitting: Fitting) -> list[str]:
     return [
-        *disagreements(fitting.dataset),
+        *disagreements(fitting.account),
         _symmetry_limit(fitting),
         _least_breaking(fitting),
         _at_epsilon(fitting),
     ]
 
 
-def _extent(found: Range | None, scientific: bool) -> str:
-    if found is None:
+def _extent(answer: Answer, scientific: bool) -> str:
+    found = answer.interval
+    if not found:
         return NOT_CONVERGED
-    if found.unconstrained:
+    if Concern.UNCONSTRAINED in answer.cautions:
         return "unconstrained"
-    if found.observable == "A_CP":
-        high = found.high or 0.0
-        return f"{outwards(found.low, False, high)} to {outwards(high, True, found.low)}"
-    return _extent_of_rate(found, scientific)
-
-
-def _extent_of_rate(found: Range, scientific: bool) -> str:
+    if answer.target.kind is A_CP:
+        return f"{outwards(found.low, False, found.high)} to {outwards(found.high, True, found.low)}"
     least = outwards(found.low, False, scientific=scientific)
-    most = outwards(found.high or 0, True, scientific=scientific)
-    if found.high is None or (found.high >= 1 and found.observable == "B" and not found.relative_to):
+    if found.high >= (1 if answer.target.is_fraction else math.inf):
         return f"at least {least}"
+    most = outwards(found.high, True, scientific=scientific)
     if found.low:
         return f"{least} to {most}"
     return f"at most {most}" if found.high else "0"
 
 
-def _value(fitting: Fitting, estimate: Estimate) -> tuple[float, float]:
-    value = fitting.dataset.inputs.estimate(estimate)
-    return central(value), error(value)
-
-
-def left_out_value(fitting: Fitting, quantity: Observed) -> tuple[float, float] | None:
-    known = fitting.data.unknown[quantity]
-    is_comparable = quantity.kind is A_CP or not fitting.rates.normalisation
+def _entry_beside(answer: Answer, scientific: bool) -> str:
+    known = answer.known
+    if known.use:
+        shown = f": {with_errors(*known.left_out, scientific=scientific)}" if known.left_out else ""
+        return f"left out{shown}, {known.source}"
     return (
-        _value(fitting, known)
-        if isinstance(known, Estimate) and is_comparable and not known.free_inputs
-        else None
+        known.entry.reason + "; the range is above this limit" * answer.is_above_limit if known.entry else ""
     )
 
 
-def upper_limit(fitting: Fitting, quantity: Observed) -> float | None:
-    known = fitting.data.unknown[quantity]
-    limit = known.limit if isinstance(known, Missing) else None
-    return limit.value if limit and limit.normalisation == fitting.rates.normalisation else None
-
-
-def _beside(fitting: Fitting, quantity: Observed, scientific: bool) -> str:
-    known = fitting.data.unknown[quantity]
-    if isinstance(known, Estimate):
-        value = left_out_value(fitting, quantity)
-        shown = f": {with_errors(*value, scientific=scientific)}" if value else ""
-        return f"left out{shown}, {known.source}"
-    found = fitting.ranges[quantity]
-    is_above = found and found.low > (upper_limit(fitting, quantity) or math.inf)
-    return known.reason + ("; the range is above this limit" if is_above else "") if known.is_listed else ""
-
-
-def range_label(fitting: Fitting, quantity: Observed) -> Math:
-    label = observed_label(fitting.table, quantity)
-    unit = fitting.rates.normalisation
-    return Ratio(label, formulas.symbol(unit.label)) if unit and quantity.kind is not A_CP else label
+def range_label(answer: Answer) -> Math:
+    """Return the quantity of a range, over the mode that it is a ratio to."""
+    target = answer.target
+    assert target.quantity
+    label = observed_label(answer.table, target.quantity)
+    return label if target.reference is None else Ratio(label, formulas.symbol(target.reference.name))
 
 
 def _ranges(fitting: Fitting) -> Document:
-    rates = [x for x in fitting.ranges.values() if x and x.observable != "A_CP"]
-    scientific = needs_power(*(end or 0 for x in rates for end in (x.low, x.high)))
-    rows = [
-        (range_label(fitting, x), _extent(found, scientific), _beside(fitting, x, scientific))
-        for x, found in fitting.ranges.items()
+    rates = [x.interval for x in fitting.answers if x.interval and x.target.kind is not A_CP]
+    scientific = needs_power(*(finite(end) or 0 for x in rates for end in (x.low, x.high)))
+    rows: list[tuple[Inline, ...]] = [
+        (range_label(x), _extent(x, scientific), _entry_beside(x, scientific)) for x in with_range(fitting)
     ]
-    if not rows:
-        return []
-    columns = 3 if any(cells[2] for cells in rows) else 2
-    table = Table(("Quantity", "Range", "Compare")[:columns], tuple(cells[:columns] for cells in rows))
-    return [heading(2, f"Ranges at ε = {fitting.epsilon:g}"), table]
+    table = without_empty_columns(("Quantity", "Range", "Compare"), rows)
+    return [heading(2, f"Ranges at ε = {fitting.epsilon:g}"), table] if rows else []
 
 
 def _measurement_table(fitting: Fitting) -> Table:
@@ -218,9 +204,7 @@ def _what_is_left_out(fitting: Fitting) -> Iterator[str]:
     yield from left_out_of_fit(fitting.table)
     for reason in dict.fromkeys(x.reason for x in fitting.data.unused):
         names = [fitting.dataset.written(x.quantities) for x in fitting.data.unused if x.reason == reason]
-        yield f"The fit leaves out {some_channels(names)}: {reason}."
-    if aside := dict.fromkeys(x.estimate.source for x in fitting.dataset.set_aside):
-        yield f"The fit does not use {', '.join(aside)}, which must not test the isospin that it assumes."
+        yield f"The fit leaves out {some_channels(names)}: {why(reason, fitting.table.system)}."
     if unit := fitting.rates.normalisation:
         yield f"The fit has only ratios, so each range is that of a ratio to {unit.label}."
     if fitting.is_possible and _unpredicted(fitting):
@@ -274,11 +258,11 @@ def fit_document(fitting: Fitting) -> Document:
     system = fitting.table.system
     return [
         *title_block(system, fitting.table),
-        *map(paragraph, answers(fitting)),
+        *map(paragraph, verdicts(fitting)),
         *_ranges(fitting),
         heading(2, "Measurements"),
         _measurement_table(fitting),
-        *rows_section(fitting.dataset, fitting.account),
+        *rows_section(fitting.account),
         heading(2, "Assumptions"),
         *system_section(system),
         *map(paragraph, assumptions(fitting)),

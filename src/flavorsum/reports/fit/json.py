@@ -2,27 +2,39 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 from flavorsum.dataset.datum import Datum, Role
+from flavorsum.inference.answer import Answer, Concern
 from flavorsum.inference.convex.fitting import Fitting
 from flavorsum.model.inputs import central, error
 from flavorsum.reports import terms
-from flavorsum.reports.fit.document import answers, assumptions, cites_pdg, left_out_value, upper_limit
+from flavorsum.reports.answers import Record, finite
+from flavorsum.reports.fit.document import assumptions, cites_pdg, process_of, verdicts, with_range
 from flavorsum.reports.measurements import edition
 from flavorsum.reports.rows import rows_data
 from flavorsum.reports.system_data import system_data
 from flavorsum.version import FIT_FORMAT, FIT_VERSION
 
-Record = dict[str, Any]
+
+def range_data(answer: Answer) -> Record:
+    """Return a range with the keys that its class in Python has."""
+    target = answer.target
+    assert answer.interval and target.kind
+    return {
+        "process": process_of(answer),
+        "observable": target.kind.symbol,
+        "low": answer.interval.low,
+        "high": finite(answer.interval.high),
+        "unconstrained": Concern.UNCONSTRAINED in answer.cautions,
+        "relative_to": None if target.reference is None else target.reference.name,
+    }
 
 
 def _ranges(fitting: Fitting, are_ratios: bool) -> Iterator[Record]:
-    for quantity, found in fitting.ranges.items():
-        if found and bool(found.relative_to) == are_ratios:
-            beside = {"limit": upper_limit(fitting, quantity), "left_out": left_out_value(fitting, quantity)}
-            yield asdict(found) | beside
+    for answer in fitting.answers:
+        if answer.interval and (answer.target.reference is not None) == are_ratios:
+            yield range_data(answer) | {"limit": answer.known.limit, "left_out": answer.known.left_out}
 
 
 def _measurement(fitting: Fitting, datum: Datum) -> Record:
@@ -52,10 +64,6 @@ def _others(fitting: Fitting, role: Role) -> Iterator[Record]:
         yield record(datum, fitted, pull) | {"pull_at_epsilon": fitting.pull(datum, fitting.epsilon)}
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
-
-
 def fit_data(fitting: Fitting) -> dict[str, Any]:
     table = fitting.table
     measured = [x for x in fitting.data.as_measured.terms if x.role in (Role.MEASUREMENT, Role.BOUND)]
@@ -63,21 +71,21 @@ def fit_data(fitting: Fitting) -> dict[str, Any]:
         "format": FIT_FORMAT,
         "version": FIT_VERSION,
         "system": system_data(table.system),
-        "answers": answers(fitting),
-        "chi2_symmetric": _finite(fitting.chi2(0.0)),
-        "chi2_free": _finite(fitting.chi2(math.inf)),
-        "least_breaking": _finite(fitting.least_breaking),
+        "answers": verdicts(fitting),
+        "chi2_symmetric": finite(fitting.chi2(0.0)),
+        "chi2_free": finite(fitting.chi2(math.inf)),
+        "least_breaking": finite(fitting.least_breaking),
         "epsilon": fitting.epsilon,
-        "chi2": _finite(fitting.chi2(fitting.epsilon)),
+        "chi2": finite(fitting.chi2(fitting.epsilon)),
         "possible": fitting.is_possible,
         "phase_space": fitting.kinematics.divides_phase_space,
         "ranges": _ranges(fitting, False),
         "ratio_ranges": _ranges(fitting, True),
-        "not_converged": [x.process(table) for x, found in fitting.ranges.items() if not found],
+        "not_converged": [process_of(x) for x in with_range(fitting) if x.reason],
         "measurements": [_measurement(fitting, datum) for datum in measured],
         "limits": _others(fitting, Role.LIMIT),
         "nuisances": _others(fitting, Role.NUISANCE),
-        **rows_data(fitting.dataset, fitting.account),
+        **rows_data(fitting.account),
         "edition": edition(cites_pdg(fitting)),
         "notes": assumptions(fitting),
     }

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flavorsum.inference.convex.fitting import Fitting, Range
-from flavorsum.model.quantity import A_CP, Observed
-from flavorsum.reports.fit.document import left_out_value, range_label, upper_limit
+from flavorsum.inference.answer import Answer
+from flavorsum.inference.convex.fitting import Fitting
+from flavorsum.model.quantity import A_CP
+from flavorsum.reports.fit.document import bounded, range_label
 from flavorsum.reports.plots import BLUE, GREY, RED, mathtext, new_figure, plot_title
 
 if TYPE_CHECKING:
@@ -39,37 +39,32 @@ def _curve(axes: Any, fitting: Fitting) -> None:
     axes.legend(frameon=False, fontsize=9)
 
 
-def _telling_ends(found: Range) -> list[float]:
-    """Return the ends that an axis must show: not 0, nor a branching fraction of 1 or more."""
-    is_fraction = found.observable == "B" and not found.relative_to
-    return [x for x in (found.low, found.high) if x and x < (1 if is_fraction else 1 + x)]
-
-
-def _span_of_rates(
-    ranges: Iterable[Range], marks: list[tuple[float | None, tuple[float, float] | None]]
-) -> tuple[float, float]:
+def _span_of_rates(answers: list[Answer]) -> tuple[float, float]:
     """Return the ends of an axis that shows the ranges, the limits and the values left out."""
-    ends = [x for found in ranges for x in _telling_ends(found)]
-    ends += [x for limit, value in marks for x in (limit, value and value[0]) if x]
+    ends = []
+    for answer in answers:
+        assert answer.interval
+        most = 1 if answer.target.is_fraction else math.inf
+        ends += [x for x in (answer.interval.low, answer.interval.high) if 0 < x < most]
+        ends += [x for x in (answer.known.limit, answer.known.value) if x]
     return min(ends, default=1e-6) / 5, 5 * max(ends, default=0.2)
 
 
-def _axis_name(found: Range, is_asymmetry: bool) -> str:
-    if is_asymmetry:
-        return "CP asymmetry"
-    if found.relative_to:
-        return "ratio"
-    return "branching fraction" if found.observable == "B" else "cross section"
+def _axis_name(answer: Answer) -> str:
+    assert answer.target.kind
+    return answer.target.kind.noun if answer.target.reference is None else "ratio"
 
 
-def _ranges(axes: Any, fitting: Fitting, rows: dict[Observed, Range], is_asymmetry: bool) -> None:
+def _ranges(axes: Any, fitting: Fitting, rows: list[Answer], is_asymmetry: bool) -> None:
     """Draw a bar for each range. A bar without an end runs to the edge."""
-    marks = [(upper_limit(fitting, x), left_out_value(fitting, x)) for x in rows]
-    left, right = (-1.0, 1.0) if is_asymmetry else _span_of_rates(rows.values(), marks)
+    left, right = (-1.0, 1.0) if is_asymmetry else _span_of_rates(rows)
     legend = {}
-    for place, (found, (limit, value)) in enumerate(zip(rows.values(), marks, strict=True)):
-        low = max(found.low, left)
-        high = right if found.high is None else found.high
+    for place, answer in enumerate(rows):
+        assert answer.interval
+        low = max(answer.interval.low, left)
+        high = min(answer.interval.high, right)
+        limit = answer.known.limit
+        value = answer.known.left_out
         legend["range"] = axes.barh(place, max(high - low, 0), 0.6, low, color="#9ecae1", edgecolor=BLUE)
         if limit:
             (legend["published limit"],) = axes.plot(limit, place, "<", color="0.2", ms=5)
@@ -78,8 +73,8 @@ def _ranges(axes: Any, fitting: Fitting, rows: dict[Observed, Range], is_asymmet
                 value[0], place, xerr=value[1], fmt="o", color=RED, ms=4, capsize=2
             )
     axes.set(xscale="linear" if is_asymmetry else "log", xlim=(left, right), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_xlabel(rf"{_axis_name(found, is_asymmetry)} at $\varepsilon = {fitting.epsilon:g}$")
-    axes.set_yticks(range(len(rows)), [mathtext(range_label(fitting, x)) for x in rows], fontsize=9)
+    axes.set_xlabel(rf"{_axis_name(rows[0])} at $\varepsilon = {fitting.epsilon:g}$")
+    axes.set_yticks(range(len(rows)), [mathtext(range_label(x)) for x in rows], fontsize=9)
     if len(legend) > 1:
         axes.legend(
             legend.values(),
@@ -94,12 +89,10 @@ def _ranges(axes: Any, fitting: Fitting, rows: dict[Observed, Range], is_asymmet
 
 def fit_plot(fitting: Fitting) -> Figure:
     """Draw χ² against the size of the breaking, and the ranges. Those that say nothing are left out."""
-    bounded = {x: found for x, found in fitting.ranges.items() if found and not found.unconstrained}
-    panels = {
-        kind: rows
-        for kind in (False, True)
-        if (rows := {x: r for x, r in bounded.items() if (x.kind is A_CP) == kind})
+    by_kind = {
+        kind: [x for x in bounded(fitting) if (x.target.kind is A_CP) == kind] for kind in (False, True)
     }
+    panels = {is_asymmetry: rows for is_asymmetry, rows in by_kind.items() if rows}
     heights = [2.6, *(0.5 + ROW_HEIGHT * len(rows) for rows in panels.values())]
     figure = new_figure(7, sum(heights) + 0.6 * len(heights))
     top, *others = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]

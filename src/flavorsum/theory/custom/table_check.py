@@ -129,3 +129,23 @@ def _faults(check: _Check, limit: Array, listed: int) -> tuple[list[int], list[i
             return [*faults, cures[0]], [] if faults else cures[1:]
         faults.append(min(misfits, key=misfits.__getitem__))
     return faults, []
+
+
+class ModelDoubts(NamedTuple):
+    """What in a user's model may not be meant: a table against the symmetry, and what has no effect.
+
+    Each but the `verdict` is a list of names.
+    """
+
+    verdict: TableVerdict | None
+    without_ckm: tuple[str, ...]
+    idle: tuple[str, ...]
+    zeros: tuple[str, ...]
+    lost: tuple[str, ...]
+    idle_scales: tuple[str, ...]
+
+    @staticmethod
+    def of(custom: Customised) -> "ModelDoubts":
+        """Return the doubts about a model."""
+        names = custom.without_ckm, custom.idle, custom.definitions.zeros, custom.lost, custom.idle_scales
+        return ModelDoubts(table_verdict(custom) if custom.user.replaced else None, *map(tuple, names))

@@ -13,9 +13,6 @@ from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.photon import lacks_photon
 from flavorsum.hadrons.second_term import is_whole
 from flavorsum.hadrons.selection import is_semileptonic, members_of
-from flavorsum.inference.amplitudes.setting import Setting
-from flavorsum.inference.amplitudes.targets import Target
-from flavorsum.model.quantity import A_CP, C
 from flavorsum.model.system import System
 
 FEW = 10  # measurements; fewer say nothing of a family
@@ -66,14 +63,6 @@ def _of_weak_meson(parent: Particle, products: list[Particle]) -> str:
     return "decays of D mesons" if "c" in quarks else "other decays"
 
 
-def kind_tested_as(target: Target) -> str:
-    """Return the symbol of a target's kind of quantity, which is empty for an expression."""
-    quantity = target.quantity or (target.formula.single if target.formula else None)
-    if not quantity or target.is_phase_shift:
-        return ""
-    return (A_CP if quantity.kind is C else quantity.kind).symbol
-
-
 def case_of(system: System, kind: str) -> tuple[str, str, int, str]:
     """Return the family, the symmetry, the number of weak phases and the kind, which a record is for."""
     return family_of(system), system.symmetry or "", len(system.hamiltonian.phases), kind
@@ -85,12 +74,11 @@ def _measured() -> list[Coverage]:
     return list(map(Coverage._make, table["records"]))
 
 
-def coverage_of(setting: Setting, kind: str) -> Coverage | None:
+def coverage_of(system: System, divides_phase_space: bool, kind: str) -> Coverage | None:
     """Return the record of a kind of quantity in such a fit, or None if the benchmark has too few like it."""
-    system = setting.table.system
     is_modified = (
         system.assumptions or system.isospin_breaking or lacks_photon(system) or not system.selection
     )
-    if is_modified or not is_whole(system) or not setting.kinematics.divides_phase_space:
+    if is_modified or not is_whole(system) or not divides_phase_space:
         return None
     return next((x for x in _measured() if x[:4] == case_of(system, kind) and x.count >= FEW), None)

@@ -8,11 +8,6 @@ from flavorsum.inference.search.probe import Interval, Piece
 ALIKE = 8  # pieces whose lengths differ by less than this factor share their digits
 
 
-def own_piece(interval: Interval, value: float) -> Piece:
-    """Return the piece that holds a value, or the nearest one."""
-    return min(interval.pieces, key=lambda piece: max(piece[0] - value, value - piece[1]))
-
-
 def interval_text(interval: Interval, scientific: bool = False, unit: str = "") -> str:
     """Return a text such as 3.6 +0.4 −0.3, with any further pieces after it, or else the bare pieces."""
     if interval.low == interval.high:
@@ -21,7 +16,7 @@ def interval_text(interval: Interval, scientific: bool = False, unit: str = "") 
         return _limit_text(interval.at_bound, interval.low, interval.high, scientific, unit)
     if interval.value is None or not math.isfinite(interval.high - interval.low):
         return ", or ".join(range_text(*piece, scientific, unit) for piece in interval.pieces)
-    own = own_piece(interval, interval.value)
+    own = interval.piece_at(interval.value)
     alike, apart = _other_pieces(interval, own, unit)
     text, power = _with_shared_digits(interval.value, own, alike, scientific)
     if power or unit:

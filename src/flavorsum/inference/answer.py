@@ -1,0 +1,347 @@
+"""The one form of every predicted number. Python, JSON and the documents all read it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, NamedTuple
+
+from flavorsum.dataset.dataset import Dataset
+from flavorsum.dataset.replacements import value_of
+from flavorsum.dataset.rows import RowAccount
+from flavorsum.hadrons.final_states import cp_of_kaons, final_state
+from flavorsum.hadrons.subjects import canonical
+from flavorsum.inference.search.probe import Interval, Probe
+from flavorsum.model.channel import ChannelTable
+from flavorsum.model.expression import Expression
+from flavorsum.model.inputs import central, error
+from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Reason
+from flavorsum.model.quantity import A_CP, B, C, Formula, Kind, Observed, Quantity, S
+from flavorsum.model.rules import Terms
+
+if TYPE_CHECKING:
+    from flavorsum.inference.coverage import Coverage
+    from flavorsum.inference.prior import Size
+    from flavorsum.reading.query import Query
+    from flavorsum.theory.custom.table_check import ModelDoubts
+
+Outcome = Interval | Reason
+"""An interval, or why there is none."""
+
+
+class Method(Enum):
+    """How an answer is found. The value is its name in JSON."""
+
+    RANDOM_BREAKING = "random breaking"
+    SYMMETRY_LIMIT = "symmetry limit"
+    MODEL = "model"
+    BOUNDED_BREAKING = "bounded breaking"
+    SUM_RULE = "sum rule"
+    CONVEX_BOUNDS = "convex bounds"
+    NATURAL_SIZE = "natural size"
+
+
+class Section(Enum):
+    """Where the output has a target."""
+
+    PREDICTIONS = "predictions"
+    PARAMETERS = "parameters"
+    COMBINATIONS = "combinations"
+
+
+class Target(NamedTuple):
+    """What an answer is about, in the channels of one system.
+
+    It is a `quantity` or the phase shift of its channel, or else a user's `formula`. A sum rule may give
+    only a sum of channels with `weights`, whose first is the quantity. With a `reference` it is the ratio
+    to that.
+
+    A fit has a `probe` for it, or else an `obstacle`. One that `needs_breaking` has both, as its rate
+    vanishes in the symmetry limit.
+    """
+
+    name: str
+    quantity: Observed | None = None
+    formula: Formula | None = None
+    reference: Expression | None = None
+    weights: tuple[tuple[int, float], ...] = ()
+    is_phase_shift: bool = False
+    section: Section = Section.PREDICTIONS
+    probe: Probe | None = None
+    obstacle: Reason | None = None
+    needs_breaking: bool = False
+
+    @staticmethod
+    def of(quantity: Observed, table: ChannelTable) -> Target:
+        """Return the target that is one quantity."""
+        return Target(quantity.written(table), quantity)
+
+    @property
+    def kind(self) -> Kind | None:
+        """Return the kind of its quantity, if it has one."""
+        return self.quantity.kind if self.quantity else None
+
+    @property
+    def is_angle(self) -> bool:
+        """Return whether it wraps around the circle."""
+        return bool(self.probe and self.probe.is_angle)
+
+    @property
+    def is_fraction(self) -> bool:
+        """Return whether it is a branching fraction, and no ratio of two."""
+        return self.kind is B and self.reference is None
+
+    @property
+    def tested_kind(self) -> str:
+        """Return the symbol of the kind whose coverage counts for it, which is empty for an expression."""
+        quantity = self.quantity or (self.formula.single if self.formula else None)
+        if not quantity or self.is_phase_shift:
+            return ""
+        return (A_CP if quantity.kind is C else quantity.kind).symbol
+
+
+class Use(Enum):
+    """What a measurement is to the answer that it stands beside."""
+
+    MEASURED = auto()
+    BY_ISOSPIN = auto()
+    IN_SUM = auto()
+    LEFT_OUT = auto()
+
+
+class Known(NamedTuple):
+    """What is measured of a target: a `value` with its `error`, `source` and `use`, or an upper `limit`.
+
+    `entry` is what a table has in place of a value.
+    """
+
+    value: float | None = None
+    error: float = 0.0
+    source: str = ""
+    use: Use | None = None
+    limit: float | None = None
+    entry: Missing | None = None
+
+    @staticmethod
+    def of(found: Found, use: Use, unit: Measurement | None = None) -> Known:
+        """Return what an entry says of a quantity, or of its ratio to a `unit` that is not measured."""
+        if isinstance(found, Missing):
+            limit = found.limit.value if found.limit and found.limit.normalisation == unit else None
+            return Known(limit=limit, entry=found if found.is_listed else None)
+        if unit or found.free_inputs:
+            return Known(source=found.source, use=use)
+        value = value_of(found)
+        return Known(central(value), error(value), found.source, use)
+
+    @property
+    def left_out(self) -> tuple[float, float] | None:
+        """Return the value and its error, if the user has left them out."""
+        return (self.value, self.error) if self.use is Use.LEFT_OUT and self.value is not None else None
+
+    def scaled(self, factor: float) -> Known:
+        """Return what is known of a multiple of the quantity."""
+        value = None if self.value is None else factor * self.value
+        return self._replace(
+            value=value, error=abs(factor) * self.error, limit=self.limit and factor * self.limit
+        )
+
+
+class Assumed(NamedTuple):
+    """What a number assumes beyond its symmetry.
+
+    `epsilon` is the size of the breaking in the sense of its method, which is that of `random_breaking` if
+    there is one. `second_term` is the size of a random second weak term.
+    """
+
+    epsilon: float = 0.0
+    random_breaking: Size | None = None
+    second_term: Size | None = None
+    has_model: bool = False
+
+
+class ByRule(NamedTuple):
+    """The sum rule behind an answer, with its `order` and `terms`, and the two parts of the error.
+
+    If the answer `is_mean`, other rules count too. This one would give the value and the error `alone`,
+    which may be no possible value. The breaking error has been multiplied by `scale`.
+    """
+
+    order: int
+    terms: Terms
+    experimental_error: float = 0.0
+    breaking_error: float = 0.0
+    is_mean: bool = False
+    alone: tuple[float, float] | None = None
+    is_possible_alone: bool = True
+    scale: float = 1.0
+    inputs: tuple[Estimate, ...] = ()
+
+
+class Concern(Enum):
+    """A caution that needs no figure."""
+
+    OTHER_SYMMETRY = auto()
+    RESTS_ON_CKM_FIT = auto()
+    IDLE_SECOND_TERM = auto()
+    HALF_OF_KAON = auto()
+    UNCONSTRAINED = auto()
+    NEEDS_ASSUMPTION = auto()
+
+
+class AboveSum(NamedTuple):
+    """The value is above a measured sum, from `source`, of which it is a part."""
+
+    source: str
+
+
+class Unexplained(NamedTuple):
+    """The measurement called `name` is so many `sigmas` from what the others give, even with breaking."""
+
+    name: str
+    sigmas: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The `outcome` for a `target` in the channels of `table`, beside what is `known` of it.
+
+    `coverage` is how often such errors have held, if that is tested. `rests_on` are the measurements that
+    matter most. If there is no value, `wanted` are some whose measurement would give one. `rivals` are the
+    answers of other methods that disagree. `predict` adds the `query`, and the account of the user's `rows`.
+    """
+
+    target: Target
+    table: ChannelTable = field(repr=False)
+    method: Method
+    outcome: Outcome
+    known: Known = Known()  # noqa: RUF009
+    assumed: Assumed = Assumed()  # noqa: RUF009
+    cautions: tuple[Concern | AboveSum | Unexplained | ModelDoubts, ...] = ()
+    rule: ByRule | None = None
+    coverage: Coverage | None = None
+    rests_on: tuple[str, ...] = ()
+    wanted: tuple[str, ...] = ()
+    rivals: tuple[Answer, ...] = ()
+    query: Query | None = None
+    rows: RowAccount | None = field(default=None, repr=False)
+
+    @property
+    def interval(self) -> Interval | None:
+        """Return its interval, if it has one."""
+        return self.outcome if isinstance(self.outcome, Interval) else None
+
+    @property
+    def reason(self) -> Reason | None:
+        """Return why it has no interval, or None if it has one."""
+        return None if isinstance(self.outcome, Interval) else self.outcome
+
+    @property
+    def value(self) -> float | None:
+        """Return its best value, if it has one."""
+        return self.interval.value if self.interval else None
+
+    @property
+    def is_range(self) -> bool:
+        """Return whether its method gives what is allowed, and no probability."""
+        return self.method in (Method.BOUNDED_BREAKING, Method.CONVEX_BOUNDS)
+
+    @property
+    def is_above_limit(self) -> bool:
+        """Return whether all of its interval is above the published limit."""
+        return bool(self.interval and self.known.limit and self.interval.low > self.known.limit)
+
+    @property
+    def misses_measurement(self) -> bool:
+        """Return whether the value that was left out is over two of its errors outside the 95% interval."""
+        if not self.known.left_out or not self.interval or self.target.is_angle:
+            return False
+        value, spread = self.known.left_out
+        return max(self.interval.low95 - value, value - self.interval.high95) > 2 * spread
+
+    def as_quoted(self) -> Answer:
+        """Return the answer without a central value if it is a range."""
+        if self.interval and self.is_range:
+            return replace(self, outcome=self.interval._replace(value=None, at_bound=0))
+        return self
+
+    def as_limit(self) -> Answer:
+        """Return the answer without a central value if that is at a physical bound."""
+        if self.interval and self.interval.at_bound:
+            return replace(self, outcome=self.interval._replace(value=None))
+        return self
+
+    def cautioned(self, *cautions: Concern | AboveSum | Unexplained | ModelDoubts) -> Answer:
+        """Return the answer with further cautions."""
+        return replace(self, cautions=(*self.cautions, *cautions))
+
+    def of_multiple(self, quantity: Observed, factor: float) -> Answer:
+        """Return the answer for a quantity that is a multiple of this one, as C is of A_CP."""
+        return replace(
+            self,
+            target=self.target._replace(name=quantity.written(self.table), quantity=quantity),
+            outcome=self.interval.scaled(factor) if self.interval else self.outcome,
+            known=self.known.scaled(factor),
+            rivals=tuple(x.of_multiple(quantity, factor) for x in self.rivals),
+        )
+
+
+def known_of(dataset: Dataset, target: Target) -> Known:
+    """Return the measurement, the sum or the limit that a target can be set beside."""
+    quantity = target.quantity
+    if not quantity or target.is_phase_shift or target.reference is not None:
+        return Known()
+    if measured := _measured(dataset, quantity):
+        return measured
+    if quantity.kind is B and quantity.kaons and (seen := _as_seen(dataset, quantity)) != Known():
+        return seen
+    return _bounded(dataset, quantity)
+
+
+def _measured(dataset: Dataset, quantity: Observed) -> Known | None:
+    """Return the absolute value of a quantity, which may be listed with K_L in place of K_S."""
+    for spelling in _spellings(dataset, quantity):
+        sign = _sign_between(spelling, quantity)
+        left_out = dataset.left_out.get(spelling)
+        if left_out and not left_out.free_inputs:
+            return Known.of(left_out.scaled(sign), Use.LEFT_OUT)
+        value = dataset.known.get(spelling)
+        if isinstance(value, Estimate) and not value.free_inputs:
+            return Known.of(value.scaled(sign), Use.BY_ISOSPIN if value.assumes_isospin else Use.MEASURED)
+    return None
+
+
+def _spellings(dataset: Dataset, quantity: Observed) -> list[Observed]:
+    if quantity.kind is B:
+        return [quantity]
+    return [quantity, *(x for x in (*dataset.left_out, *dataset.known) if _sign_between(x, quantity))]
+
+
+def _bounded(dataset: Dataset, quantity: Observed) -> Known:
+    """Return a measured sum that holds a quantity, or else its least upper limit."""
+    for entry in dataset.entries:
+        if entry.is_bound and quantity in entry.quantities:
+            return Known.of(entry.estimate, Use.IN_SUM)
+    missing = dataset.known.get(quantity)
+    if isinstance(missing, Missing) and missing.absolute_limit:
+        return Known(limit=missing.absolute_limit)
+    limits = [x.limit for x in dataset.every_limit if quantity in x.quantities]
+    return Known(limit=min((limit.value for limit in limits if not limit.normalisation), default=None))
+
+
+def _sign_between(first: Observed, second: Observed) -> int:
+    """Return the factor that turns one quantity into another with other kaons, or 0 if none does."""
+    if first[:2] != second[:2]:
+        return 0
+    if first.kaons == second.kaons or not (first.kaons and second.kaons):
+        return 1
+    return cp_of_kaons(first.kaons) * cp_of_kaons(second.kaons) if first.kind is S else 0
+
+
+def _as_seen(dataset: Dataset, rate: Observed) -> Known:
+    """Return what is known of a mode with K_S or K_L, which the data set has only as its channel."""
+    initial, final = rate.names(dataset.table)
+    found = dataset.values.of(canonical(Quantity(B, tuple(initial), final_state(final))))
+    if isinstance(found, Missing):
+        return Known(limit=found.absolute_limit)
+    is_left_out = rate._replace(kaons=()) in dataset.left_out and not found.free_inputs
+    return Known.of(found, Use.LEFT_OUT) if is_left_out else Known()

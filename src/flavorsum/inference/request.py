@@ -1,0 +1,277 @@
+"""The way from the arguments of a call to the data of a system, which is the same for every command."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from flavorsum.dataset.dataset import Dataset
+from flavorsum.dataset.references import normalisations
+from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.operators import is_charmless
+from flavorsum.hadrons.second_term import as_rare_decay, natural_size, with_second_term
+from flavorsum.hadrons.selection import members_of
+from flavorsum.hadrons.subjects import Subjects
+from flavorsum.inference.words import Words, with_own_weak_phase
+from flavorsum.model.channel import ChannelTable
+from flavorsum.model.criteria import Criterion, DataChoice
+from flavorsum.model.measurement import Measurement
+from flavorsum.model.progress import Progress, silent
+from flavorsum.model.quantity import Formula, Observed
+from flavorsum.model.system import System
+from flavorsum.model.user_data import UserData
+from flavorsum.model.user_model import UserModel
+from flavorsum.reading.criteria import criterion_of_decay, read_criterion
+from flavorsum.reading.models.source import ModelSource
+from flavorsum.reading.parameters import read_parameters
+from flavorsum.reading.query import Query, observed_in, read_formula, read_query
+from flavorsum.reading.system import SystemLike, system_of
+from flavorsum.reading.tables.source import TableLike
+from flavorsum.solver.choice import solver_for
+from flavorsum.solver.interface import Settings, Solver
+from flavorsum.theory.kinematics import WIDTH_DIFFERENCE, Kinematics
+
+if TYPE_CHECKING:
+    from flavorsum.reading.tables.data import UserFile
+
+ETA_ANGLE = Measurement(math.asin(-1 / 3), 0.0, 0.0, "the default")  # then η has equal parts of u, d and s
+Texts = str | Sequence[str]
+Parameters = Mapping[str, float | str | Sequence[float]]
+_NOTHING = Criterion(channels=frozenset())
+
+
+@dataclass(frozen=True)
+class Case:
+    """A system's `dataset` and `kinematics`, the quantities that are `asked` for, and the `user`'s model."""
+
+    dataset: Dataset
+    kinematics: Kinematics
+    asked: tuple[Observed, ...]
+    user: UserModel
+    given_angle: Measurement | None
+
+    @property
+    def angle(self) -> Measurement:
+        """Return the mixing angle, which only a fit needs."""
+        system = self.dataset.table.system
+        declared = self.user.parameters.get(system.angle or "")
+        if declared and self.given_angle:
+            raise declared.statement.refusal("--parameter gives this angle too. Keep one.")
+        if declared:
+            return declared.measurement or ETA_ANGLE
+        if system.angle and not self.given_angle and not system.is_catalogued:
+            raise FlavorsumError(
+                f"A fit needs the mixing angle. Give it in radians: --parameter {system.angle}=VALUE."
+            )
+        return self.given_angle or ETA_ANGLE
+
+
+class Request:
+    """What a call says of its data, read once and without a system. The other `options` define a system.
+
+    Phase space is divided out if `phase_space` says so or, if that is None, where the particles are known.
+    """
+
+    def __init__(
+        self,
+        data: TableLike | None = None,
+        correlations: TableLike | None = None,
+        parameters: Parameters | None = None,
+        only: Texts = (),
+        exclude: Texts = (),
+        average: bool = False,
+        phase_space: bool | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> None:
+        self.options = options
+        self.progress = progress or silent
+        self._file = _read_file(data)
+        self._correlations = correlations
+        self._parameters = read_parameters(parameters or {})
+        self._only = as_list(only)
+        self._exclude = as_list(exclude)
+        self._averages = bool(average)
+        self._phase_space = phase_space
+        self._is_shared = False
+        self._angles: set[str | None] = set()
+        if correlations and not self._file:
+            raise FlavorsumError("Correlations apply to your own measurements. Give those with --data.")
+        if average and not self._file:
+            raise FlavorsumError(
+                "--average combines your measurements with the PDG's. Give them with --data."
+            )
+
+    def solver(self, system: SystemLike, prefers_photon: bool = False, **changed: Any) -> Solver:
+        """Return the solver of a system as it is measured: integrated, with η and η′ and selection rules."""
+        options = self.options | changed
+        measured, _ = system_of(
+            system, options, integrated=True, measured=True, prefers_photon=prefers_photon
+        )
+        return solver_for(measured, Settings(progress=self.progress))
+
+    def natural_solver(self, solver: Solver, model: ModelSource | None = None) -> Solver | None:
+        """Return the solver of a system with its second weak term of natural size, or None if it has none.
+
+        It has none either if the user has chosen a dominant term, or has a model for the amplitudes of both.
+        """
+        system = solver.system
+        is_modelled = len(system.hamiltonian.phases) > 1 and model is not None and model.sets_amplitudes
+        if self.options.get("dominant") or is_modelled:
+            return None
+        if is_charmless(system.hamiltonian):
+            system = as_rare_decay(system) or system
+        system = with_second_term(system)
+        if not natural_size(system):
+            return None
+        return solver if system == solver.system else solver_for(system, solver.settings)
+
+    def shared_among(self, solvers: Sequence[Solver]) -> Request:
+        """Return the request for several systems, each of which passes over what is meant for another.
+
+        The file, and each word of `only` and `exclude`, must be of use to one of them.
+        """
+        if self._file:
+            _require_for_some(solvers, partial(self._rows, formulas=()))
+        for text in (*self._only, *self._exclude):
+            _require_for_some(solvers, lambda solver, text=text: read_criterion(text, solver.table))  # type: ignore[misc]
+        shared = copy(self)
+        shared._is_shared = True
+        shared._angles = {solver.system.angle for solver in solvers}
+        return shared
+
+    def case(
+        self,
+        solver: Solver,
+        predict: Texts | Sequence[Query] = (),
+        observable: Texts = (),
+        model: ModelSource | None = None,
+    ) -> Case:
+        """Return the data of a system, without what is measured of the quantities to `predict`.
+
+        With a `model`, which may be empty, an `observable` may hold amplitudes.
+        """
+        table = solver.table
+        system = solver.system
+        _require_comparable(system)
+        foreign = self._angles - {system.angle}
+        values = {name: x for name, x in self._parameters.items() if name not in foreign}
+        angle = _mixing_angle(system, values)
+        divides = members_of(system) is not None if self._phase_space is None else self._phase_space
+        kinematics = Kinematics(table, divides, _width_difference(values))
+        queries = [x if isinstance(x, Query) else read_query(x, system) for x in as_list(predict)]
+        asked = tuple(x for query in queries for x in observed_in(query, table))
+        if model is None:
+            user = UserModel()
+            formulas = [read_formula(text, Subjects(table)) for text in as_list(observable)]
+        else:
+            words = Words(kinematics, model, values)
+            user = words.user
+            formulas = [formula for text in as_list(observable) for formula in words.observables(text)]
+        choice = self._choice(table, queries)
+        rows = self._rows(solver, formulas)
+        dataset = Dataset(solver, rows, values, choice, formulas, with_own_weak_phase(table, user))
+        return Case(dataset, kinematics, asked, user, angle)
+
+    def _choice(self, table: ChannelTable, predicted: Sequence[Query]) -> DataChoice:
+        only = [self._criterion(text, table) for text in self._only]
+        exclude = [self._criterion(text, table) for text in self._exclude]
+        exclude += [criterion_of_decay(query, table) for query in predicted]
+        choice = DataChoice(tuple(only), tuple(exclude), self._averages)
+        if choice.averages and not choice.uses_listings:
+            raise FlavorsumError(
+                "--average needs the PDG's values, which --exclude pdg leaves out. Keep one."
+            )
+        return choice
+
+    def _criterion(self, text: str, table: ChannelTable) -> Criterion:
+        try:
+            return read_criterion(text, table)
+        except FlavorsumError:
+            if self._is_shared:
+                return _NOTHING
+            raise
+
+    def _rows(self, solver: Solver, formulas: Sequence[Formula]) -> UserData:
+        if not self._file:
+            return UserData()
+        from flavorsum.reading.tables.measurements import require_usable, rows_for
+
+        wanted = [x for formula in formulas for x in formula.quantities.values()]
+        wanted += normalisations(Dataset(solver))
+        rows = rows_for(self._file, self._correlations, solver.table, wanted)
+        if not self._is_shared:
+            require_usable(self._file, rows, solver.table)
+        return rows
+
+
+def _read_file(data: TableLike | None) -> UserFile | None:
+    if data is None or (isinstance(data, str) and not data):
+        return None
+    from flavorsum.reading.tables.data import read_user_file
+
+    return read_user_file(data)
+
+
+def _require_for_some(solvers: Iterable[Solver], read: Callable[[Solver], object]) -> None:
+    """Raise the refusal of the first system, unless some system can read an input."""
+    refusals = []
+    for solver in solvers:
+        try:
+            read(solver)
+        except FlavorsumError as refusal:
+            refusals.append(refusal)
+        else:
+            return
+    raise refusals[0]
+
+
+def as_list(texts: Any) -> list[Any]:
+    """Return an argument that may be one text, several or None as a list."""
+    if texts is None:
+        return []
+    return list(texts) if isinstance(texts, list | tuple | set) else [texts]
+
+
+def checked_size(epsilon: object, largest: float) -> float:
+    """Return the size of a breaking, if it is 0 or within the range that a fit can resolve."""
+    if not isinstance(epsilon, int | float) or not 0 <= epsilon <= largest:
+        raise FlavorsumError(f"The size of the breaking, {quoted(epsilon)}, must be from 0 to {largest:g}.")
+    if 0 < epsilon < 1e-6:
+        raise FlavorsumError(f"A breaking of {epsilon:g} is lost in rounding. Give 0, or at least 1e-6.")
+    return float(epsilon)
+
+
+def _require_comparable(system: System) -> None:
+    hamiltonian = system.hamiltonian
+    if system.is_physical and not hamiltonian.has_factors and len(hamiltonian.components) > 1:
+        raise FlavorsumError(
+            f"The CKM factors of {system} must be divided out. Give them, not only a spin, as in -H a,b,c."
+        )
+    if system.is_mass_matrix and system.angle:
+        raise FlavorsumError(
+            f"The multiplet of {system} holds the state eta8, which has no measured mass: it is a mixture of "
+            "eta and eta' with an unknown angle. `derive` gives the mass rules."
+        )
+
+
+def _mixing_angle(system: System, parameters: dict[str, Measurement]) -> Measurement | None:
+    """Return the mixing angle if it is given, and take it out of the parameters."""
+    given = parameters.pop(system.angle or "", None)
+    if given and abs(given.value) > math.pi:
+        raise FlavorsumError(
+            f"The mixing angle {system.angle} is in radians, and {given.value:g} is beyond π."
+        )
+    return given
+
+
+def _width_difference(parameters: dict[str, Measurement]) -> Measurement:
+    """Return y_s, and take it out of the parameters."""
+    given = parameters.pop("y_s", WIDTH_DIFFERENCE)
+    if not 0 <= given.value < 0.5:
+        raise FlavorsumError(f"y_s = {given.value:g} must be from 0 to 0.5. It is ΔΓ/2Γ of the Bs.")
+    return given

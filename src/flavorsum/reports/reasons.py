@@ -1,0 +1,88 @@
+"""The words for each reason that there is no value, or that a datum is not used."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from flavorsum.data.momenta import REMOTE
+from flavorsum.errors import FlavorsumError
+from flavorsum.hadrons.operators import second_phase_advice
+from flavorsum.model.causes import Blocked, Obstacle
+from flavorsum.model.measurement import Missing, Reason, ReasonedError
+from flavorsum.model.system import System
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+WORDS = {
+    Obstacle.FORBIDDEN: "the symmetries that are assumed, or the statistics of its products, forbid this decay",
+    Obstacle.CLOSED: "its channel is closed",
+    Obstacle.NEUTRAL_KAON: "its parent decays as K_S or K_L",
+    Obstacle.KAON_PAIR: "the share of K_S and K_L in a pair of neutral kaons depends on their partial waves",
+    Obstacle.NO_LIFETIME: "its parent has no known lifetime",
+    Obstacle.VANISHING: "its channel vanishes in the symmetry limit",
+    Obstacle.VANISHING_IN_MODEL: "its channel vanishes in your model",
+    Obstacle.VANISHING_TO_ALL_ORDERS: "it vanishes to all orders, by isospin",
+    Obstacle.AGAINST_ISOSPIN: "isospin forbids this channel, and is a far better symmetry than the one of "
+    "this rule",
+    Obstacle.ONE_PHASE: "only one weak phase feeds its channel",
+    Obstacle.ONLY_ZERO: "only one weak phase feeds this decay here, so the fit could only give 0",
+    Obstacle.NEEDS_TWO_PHASES: "A_CP needs two weak phases",
+    Obstacle.NO_ASYMMETRY: "the difference of its rates vanishes in the symmetry limit, so it has no natural "
+    "size",
+    Obstacle.NO_SCALE: "its strong amplitudes vanish in the symmetry limit, so nothing sets the size of their "
+    "breaking",
+    Obstacle.NEEDS_FIT: "only the fit of a decay to two bodies gives this kind of quantity",
+    Obstacle.NEEDS_TWO_WAVES: "the fit has α, β, γ and φ only for a weak decay to a baryon and a spinless meson",
+    Obstacle.NEEDS_TWO_VECTORS: "the fit has f_L only for a weak decay to two vector mesons",
+    Obstacle.NEEDS_EIGENSTATE: "the fit has S only for a CP eigenstate of one wave, or of two vector mesons",
+    Obstacle.NO_FORM: "the fit has no such quantity",
+    Obstacle.SUMS_WAVES: "the fit sums over partial waves, so it has only rates and A_CP",
+    Obstacle.REMOTE: "its phase space differs from that of the measured channels by more than a factor of "
+    f"{REMOTE}. --phase-space divides it out",
+    Obstacle.NO_SOLVER: "the sum rules do not fix it, and the bounds that might need CVXPY and Clarabel. In "
+    'the flavorsum folder run: pip install ".[fit]"',
+    Obstacle.NOT_CONVERGED: "the solver did not converge",
+    Obstacle.MIXED_CP: "it mixes waves of either CP",
+    Obstacle.ASSUMES_ISOSPIN: "it must not test the isospin that it assumes",
+    Obstacle.ONLY_RATIO: "it is only a ratio, which `fit-amplitudes` can combine with the other data",
+    Obstacle.LEFT_OUT: "it is left out, as you asked",
+    Obstacle.REDUNDANT: "other measurements already give it",
+    Obstacle.REDUNDANT_ROW: "other rows already give its quantities",
+    Obstacle.NOT_AVERAGED: "a limit is not averaged with a measurement, so the PDG's value stays",
+    Obstacle.LIMIT_ON_FORMULA: "only `fit-amplitudes` uses a limit on an expression",
+    Obstacle.IDLE: "nothing that is used here rests on it",
+    Obstacle.NOT_FIXED: "the data do not fix it",
+    Obstacle.ABOVE_ONE: "the fit would make it larger than 1",
+    Obstacle.NO_NUMBER: "it is no finite number at the best fit",
+    Obstacle.IMPOSSIBLE: "the rules give it a value that it cannot have",
+    Obstacle.RULES_DISAGREE: "the rules that fix it disagree",
+}
+
+
+def why(reason: Reason, system: System) -> str:
+    """Return a reason as a clause that can follow "as"."""
+    if isinstance(reason, Missing):
+        return reason.reason
+    if isinstance(reason, Blocked):
+        return f"for {reason.quantity}, {why(reason.obstacle, system)}"
+    if reason is Obstacle.FORBIDDEN and system.selection and system.selection.forbidden_by:
+        return f"this decay is forbidden by {system.selection.forbidden_by}"
+    if reason is Obstacle.VANISHING_TO_ALL_ORDERS and system.assumptions:
+        return f"{WORDS[reason]} or by the assumption"
+    if reason is Obstacle.NEEDS_TWO_PHASES:
+        return f"{WORDS[reason]}. {second_phase_advice(system)}".rstrip(". ")
+    return WORDS[reason]
+
+
+def worded(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Return a public call whose refusals have their reasons in words."""
+
+    @wraps(function)
+    def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            return function(*positional, **keywords)
+        except ReasonedError as refusal:
+            texts = (part if isinstance(part, str) else why(part, refusal.system) for part in refusal.parts)
+            raise FlavorsumError("".join(texts)) from None
+
+    return call
