@@ -21,19 +21,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from flavorsum.api.fit_setting import natural_solver, setting_for
-from flavorsum.api.forecasting import Forecaster, has_amplitude_fit
 
 import flavorsum as fs
 from flavorsum.dataset.datum import Datum, Role
+from flavorsum.inference.amplitudes.options import FitOptions
 from flavorsum.inference.amplitudes.outcomes import Fitted
 from flavorsum.inference.amplitudes.random_fit import RandomFit
-from flavorsum.inference.amplitudes.results import Questions
-from flavorsum.inference.amplitudes.setting import Setting
+from flavorsum.inference.amplitudes.setting import Setting, setting_of
 from flavorsum.inference.coverage import case_of
 from flavorsum.inference.likelihood import Likelihood
-from flavorsum.inference.prior import SecondTerm
-from flavorsum.inference.request import DataArguments
+from flavorsum.inference.prediction.question import Question, has_amplitude_fit, read_decay
+from flavorsum.inference.prior import Prior, SecondTerm
+from flavorsum.inference.request import Request
 from flavorsum.inference.search.descent import descended
 from flavorsum.inference.search.minima import Minima
 from flavorsum.inference.search.objective import Objective
@@ -71,19 +70,22 @@ class Trial(NamedTuple):
 
 
 @cache
-def setting_of(process: str) -> Setting:
+def setting_for(process: str) -> Setting:
     """Return the system that `predict` would take for a decay."""
-    solver = Forecaster({}, DataArguments(), None, Questions()).solver_for(process)
-    if not has_amplitude_fit(solver.system):
+    options = FitOptions()
+    question = Question(read_decay(process), Request(), options.model(None, ()), options)
+    if not has_amplitude_fit(question.solver.system):
         raise fs.FlavorsumError("It has more bodies.")
-    natural = natural_solver(solver, {}, None)
-    return setting_for(natural or solver, DataArguments(), None, second_is_random=bool(natural))[0]
+    natural = question.natural
+    return setting_of(
+        question.request, natural or question.solver, question.model, second_is_random=bool(natural)
+    )
 
 
 def predictable(process: str) -> tuple[str, list[int]]:
     """Return the sources that tell a decay's system apart, and the places of its data that the others fix."""
     try:
-        setting = setting_of(process)
+        setting = setting_for(process)
     except fs.FlavorsumError:
         return "", []
     if setting.model.has_only_photon:  # `predict` gives no value
@@ -136,13 +138,14 @@ def put_back(whole: Likelihood, minima: Minima) -> float:
 
 def trial(case: tuple[str, int]) -> Trial:
     process, place = case
-    setting = setting_of(process)
+    setting = setting_for(process)
     plain = setting.likelihood()
     datum = plain.terms[place]
     whole = setting.with_scale_held(plain)
     probe = probe_of(datum)
     with one_thread():
-        minima = RandomFit(whole.without(datum), setting.measured_rows, *setting.sizes()).minima
+        prior = Prior.of(setting.table.system, setting.second_is_random)
+        minima = RandomFit(whole.without(datum), setting.measured_rows, prior).minima
         found = Fitted(minima, [], silent).intervals([probe])[probe]
         distance = math.sqrt(max(put_back(whole, minima) - minima.chi2, 0.0))
     value = (found.low + found.high) / 2 if found.value is None else found.value

@@ -217,11 +217,11 @@ CASES = [
         "command: count a direct sum", "command", [*COMMAND, "count", "0 -> 12x1/2", "-H", "0+1"], 1, "10 s"
     ),
     Case("command: compare", "command", [*COMMAND, "compare", "D0 -> K- pi+"], 5, "3 s"),
-    Case("command: fit", "command", [*COMMAND, "fit", "D0 -> K- pi+"], 5, "5 s"),
-    under_su3("D to P P", "fit", "D -> P P", "60 s"),
-    under_su3("Lambda_c to Lambda pi", "fit", "Lambda_c+ -> Lambda pi+", "20 s"),
-    under_su3("D to P V", "fit", "D0 -> K- rho+", "20 s"),
-    under_su3("B to P P", "fit", "B0 -> K+ pi-", "60 s"),
+    Case("command: bound", "command", [*COMMAND, "bound", "D0 -> K- pi+"], 5, "5 s"),
+    under_su3("D to P P", "bound", "D -> P P", "60 s"),
+    under_su3("Lambda_c to Lambda pi", "bound", "Lambda_c+ -> Lambda pi+", "20 s"),
+    under_su3("D to P V", "bound", "D0 -> K- rho+", "20 s"),
+    under_su3("B to P P", "bound", "B0 -> K+ pi-", "60 s"),
     *(
         under_su3(title, "fit-amplitudes", process, "15 s, 1 GB", *options, "--breaking", "none")
         for title, process, *options in AMPLITUDE_FITS

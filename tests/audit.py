@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
 import audit_amplitudes
+import audit_predictions
 import numpy as np
 import pdg_accounting
 from helpers import data_of
@@ -134,7 +135,7 @@ def audit_tests(comparison, data):
         assert not (is_isospin and any(x.assumes_isospin for x in analysis.main.behind(test.terms))), test
 
 
-def audit_predictions(data):
+def audit_rule_predictions(data):
     known = {entry["process"]: entry for entry in data["measurements"]}
     for prediction in data["predictions"]:
         (process, _), *others = prediction["channels"]
@@ -189,7 +190,7 @@ def audit_conjugate(process, options, data):
 
 
 def audit_fit(process, options, comparison):
-    fit = fs.fit(process, **options)
+    fit = fs.bound(process, **options)
     data = data_of(fit)
     text = " ".join(fit.render().split())
     assert None not in (data["chi2_symmetric"], data["chi2_free"], data["chi2"]), data["answers"]
@@ -240,7 +241,7 @@ def audit_symmetric_data(process, options, rows):
     made = options | {"data": rows, "exclude": "pdg"}
     tests = fs.compare(process, **made)._analysis.main.testable
     assert all(abs(test.breaking or 0) < 1e-4 for test in tests), tests
-    fit = fs.fit(process, epsilon=0, **made)
+    fit = fs.bound(process, epsilon=0, **made)
     assert fit.chi2_symmetric < 0.01 and fit.least_breaking == 0, fit.render()
 
 
@@ -334,7 +335,7 @@ def audit(process, symmetry, counts):
         audit_measurements(data)
         audit_total(data)
         audit_tests(result, data)
-        audit_predictions(data)
+        audit_rule_predictions(data)
         audit_explanations(result)
     data = data_of(comparison)
     analysis = comparison._analysis
@@ -364,6 +365,8 @@ def outcome(case):
     """The counts for one system, and its fault if it has one."""
     counts = Counter()
     try:
+        if case[1] == "I":  # `predict` chooses its own symmetry, so it is audited once for each decay
+            counts["predictions whose advice was followed"] += audit_predictions.advice_followed(case[0])
         audit(*case, counts)
     except fs.FlavorsumError as error:
         cause = next((text for text in STATED_REFUSALS if text in str(error)), None)

@@ -139,7 +139,7 @@ def check_the_convex_bound(case):
     size = len(case.compared["measurements"])
     if size > FOR_CONVEX_FIT:
         return
-    convex = fs.fit(case.process, epsilon=0, **case.options | case.alike)
+    convex = fs.bound(case.process, epsilon=0, **case.options | case.alike)
     assert case.fitted_alike["chi2"] >= NUMERICAL * convex.chi2_symmetric - 0.05, convex.chi2_symmetric
     if size <= FOR_BOUNDED_BREAKING and convex.chi2_symmetric > 1:
         broken = fs.fit_amplitudes(case.process, epsilon=0.1, starts=9, **case.options | case.alike)
@@ -272,7 +272,7 @@ def check_models(case):
         is_bounded = "CKM-suppressed term is at most" in " ".join(plain["notes"])
         assert typed.chi2 < 1.001 * plain["chi2"] + 0.1, typed.chi2
         assert typed.chi2 > 0.999 * plain["chi2"] - 0.1 or is_bounded, typed.chi2
-        assert typed._results.table_verdict == (0, (), (), (), ()), typed._results.table_verdict
+        assert typed._results.doubts.verdict == (0, (), (), (), ()), typed._results.doubts.verdict
     freed = fs.fit_amplitudes(case.process, free="first-order", starts=5, **options)
     assert freed.chi2 < 1.001 * plain["chi2"] + 0.1, freed.chi2
     if gain := freed.against_plain:

@@ -104,3 +104,7 @@ def rows_of(*lines):
 def compare_with(tmp_path, content, system="D0 -> K- pi+", name="mine.csv", **options):
     (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return fs.compare(system, data=path, **options)
+
+
+def text_of(result):
+    return " ".join(result.render().split())

@@ -22,9 +22,9 @@ except KeyboardInterrupt:  # these imports are most of a short run, and come bef
 
 if TYPE_CHECKING:
     from flavorsum.api.amplitude_fitting import AmplitudeFit, fit_amplitudes
+    from flavorsum.api.bounding import Fit, bound, fit
     from flavorsum.api.comparing import Comparison, compare
     from flavorsum.api.data_reading import DataTable, read_data
-    from flavorsum.api.fitting import Fit, fit
     from flavorsum.api.likelihoods import Likelihood, likelihood
     from flavorsum.api.model_files import model_file
     from flavorsum.api.predicting import Predictions, predict
@@ -35,8 +35,9 @@ _LATER = {
     "compare": "comparing",
     "DataTable": "data_reading",
     "read_data": "data_reading",
-    "Fit": "fitting",
-    "fit": "fitting",
+    "Fit": "bounding",
+    "bound": "bounding",
+    "fit": "bounding",
     "AmplitudeFit": "amplitude_fitting",
     "fit_amplitudes": "amplitude_fitting",
     "Likelihood": "likelihoods",
@@ -75,6 +76,7 @@ __all__ = [
     "System",
     "Verdict",
     "__version__",
+    "bound",
     "check",
     "compare",
     "count",

@@ -56,7 +56,7 @@ def test_an_entry_whose_text_has_changed_gives_no_value(later):
     assert WARNING in data["notes"]
 
 
-@pytest.mark.parametrize("call", [fs.compare, fs.fit, fs.fit_amplitudes])
+@pytest.mark.parametrize("call", [fs.compare, fs.bound, fs.fit_amplitudes])
 def test_an_edition_that_we_have_not_checked_is_said_once(call, monkeypatch):
     result = call("tau- -> pi- nu")
     assert "was checked only" not in " ".join(result.render().split())

@@ -46,7 +46,7 @@ def test_what_was_derived_from_su3_does_not_test_it(system, options, identifier)
     assert row["value"] is None and "by SU(3)" in row["reason"]
 
 
-@pytest.mark.parametrize("call", [fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.bound, fit_in_limit])
 def test_no_fit_uses_it(call):
     assert "S042.488" not in str(data_of(call("B0 -> D+ pi-", symmetry="SU3"))["measurements"])
 

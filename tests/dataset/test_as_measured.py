@@ -3,20 +3,16 @@
 import math
 
 import pytest
-from helpers import data_of, fit_in_limit, fraction, rows_of
+from helpers import data_of, fit_in_limit, fraction, rows_of, text_of
 
 import flavorsum as fs
 
 CHARMED_BARYONS = {"symmetry": "SU3", "kpw": True}
-COMMANDS = [fs.compare, fs.fit, fit_in_limit]
+COMMANDS = [fs.compare, fs.bound, fit_in_limit]
 
 
 def by_name(entries, key="quantity"):
     return {x[key]: x for x in entries}
-
-
-def text_of(result):
-    return " ".join(result.render().split())
 
 
 def squares(data, keys=("measurements", "limits", "nuisances")):
@@ -59,13 +55,13 @@ def test_a_lifetime_has_its_row():
     assert squares(data) == pytest.approx(data["chi2"]) and data["chi2"] > 1
 
 
-@pytest.mark.parametrize("call", [fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.bound, fit_in_limit])
 def test_a_limit_is_a_half_normal(call):
     """Two rates are equal in the limit, so χ² is that of 1.0 ± 0.1 against 0 ± 0.5/z."""
     for level, z in (("", 1.6449), (" (95% CL)", 1.96)):
         rows = rows_of("D0 -> K+ K-,1.0(1)e-3", f"D0 -> pi+ pi-,< 5e-4{level}")
         data = data_of(call("D0 -> K- pi+", data=rows, exclude="pdg", phase_space=False))
-        chi2 = data["chi2_symmetric" if call is fs.fit else "chi2"]
+        chi2 = data["chi2_symmetric" if call is fs.bound else "chi2"]
         assert chi2 == pytest.approx(1 / (0.1**2 + (0.5 / z) ** 2), rel=1e-3)
         (limit,) = data["limits"]
         assert (limit["limit"], limit["confidence_level"]) == (5e-4, 0.95 if level else 0.9)
@@ -176,7 +172,7 @@ def test_an_unknown_word_is_refused_with_those_that_exist(call):
 
 def test_ratios_stay_when_their_normalisation_is_left_out():
     options = {"predict": "D0 -> K- pi+", "phase_space": True}
-    convex = fs.fit("D0 -> K- pi+", **options)
+    convex = fs.bound("D0 -> K- pi+", **options)
     amplitudes = fit_in_limit("D0 -> K- pi+", **options)
     assert len(data_of(amplitudes)["measurements"]) == 3 and not amplitudes.predictions
     assert amplitudes.chi2 == pytest.approx(convex.chi2_symmetric, rel=0.02)
@@ -185,7 +181,7 @@ def test_ratios_stay_when_their_normalisation_is_left_out():
 def test_both_fits_have_the_helicity_factor():
     """Γ(τ → P ν) is proportional to |V|² (1 − m²/m_τ²)²."""
     options = {"predict": "tau- -> K- nu", "phase_space": True}
-    (convex,) = fs.fit("tau- -> pi- nu", epsilon=0, **options).ranges
+    (convex,) = fs.bound("tau- -> pi- nu", epsilon=0, **options).ranges
     (fitted,) = fit_in_limit("tau- -> pi- nu", **options).predictions
     kaon, pion = ((1 - (mass / 1776.93) ** 2) ** 2 for mass in (493.677, 139.570))
     expected = fraction("tau- -> pi- nu_tau").n * kaon / pion * 0.22501**2 / (1 - 0.22501**2)

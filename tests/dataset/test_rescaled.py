@@ -108,7 +108,7 @@ def test_a_row_for_the_normalisation_moves_what_was_measured_against_it():
     assert (found["value"], found["error_plus"]) == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize("call", [fs.compare, fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.compare, fs.bound, fit_in_limit])
 def test_a_row_for_the_decay_of_a_mother_moves_the_products(call):
     """The PDG's ψ(2S) → γ χ_c0 is 10.06%. An upper limit can replace no such factor."""
     rows = [None, *(rows_of(f"psi(2S) -> gamma chi_c0,{x}") for x in ("0.08(1)", "< 0.2"))]
@@ -131,7 +131,7 @@ def test_a_fit_counts_the_ratio_and_its_normalisation_once_each():
     assert "B(Bs0 -> pi+ K-)" not in names and "S042.10" not in str(data["nuisances"])
 
 
-@pytest.mark.parametrize("call", [fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.bound, fit_in_limit])
 def test_the_ratio_stays_when_its_normalisation_is_left_out(call):
     """The value that is left out must not matter, so a row that doubles it changes nothing."""
     results = [
@@ -144,5 +144,5 @@ def test_the_ratio_stays_when_its_normalisation_is_left_out(call):
         }
         assert ratios["B(Bs0 -> pi+ K-)/B(B0 -> K+ pi-)"] == pytest.approx(0.074 / 0.251, rel=0.02)
         assert "B(B0 -> K+ pi-)" not in ratios
-    key = "chi2_symmetric" if call is fs.fit else "chi2"
+    key = "chi2_symmetric" if call is fs.bound else "chi2"
     assert results[0][key] == pytest.approx(results[1][key], rel=0.01)

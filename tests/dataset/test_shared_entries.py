@@ -19,7 +19,7 @@ def test_one_charge_of_a_parent():
     assert [found[x] for x in SIGMA_C] == pytest.approx([1, 1, 0.9])
 
 
-@pytest.mark.parametrize("call", [fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.bound, fit_in_limit])
 def test_the_fits_have_the_row_and_the_entry(call):
     data = data_of(call(SIGMA_C[0], symmetry="I", data=rows_of(f"{SIGMA_C[2]},0.9(1)")))
     assert {x["source"].split()[-1] for x in data["measurements"]} == {"1", "B104.1"}

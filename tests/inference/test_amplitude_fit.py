@@ -47,7 +47,7 @@ def test_chi2_has_its_distribution_and_intervals_cover(tmp_path):
     ],
 )
 def test_the_convex_fit_is_a_lower_bound(process, options):
-    convex = fs.fit(process, **{"phase_space": True} | options)
+    convex = fs.bound(process, **{"phase_space": True} | options)
     result = fit_in_limit(process, epsilon=0.1, starts=10, **options)
     assert data_of(result)["breaking"]["chi2"][0] >= 0.9 * convex.chi2_symmetric
     assert (
@@ -59,8 +59,8 @@ def test_the_convex_fit_is_a_lower_bound(process, options):
 def test_both_solvers_of_the_convex_fit_agree(monkeypatch):
     def figures():
         results = (
-            fs.fit("D0 -> K- pi+", predict="D0 -> K+ pi-"),
-            fs.fit("B0 -> K+ pi-", symmetry="I", predict="B0 -> K0 pi0"),
+            fs.bound("D0 -> K- pi+", predict="D0 -> K+ pi-"),
+            fs.bound("B0 -> K+ pi-", symmetry="I", predict="B0 -> K0 pi0"),
         )
         return [
             x

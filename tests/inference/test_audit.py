@@ -10,6 +10,7 @@ import pytest
 from flavorsum.dataset import modes
 from flavorsum.hadrons.particles import particles
 from flavorsum.inference.comparison import predictions
+from flavorsum.inference.search.probe import Interval
 
 ONCE_WRONG = [
     ("J/psi -> rho0 pi0", "I"),
@@ -42,7 +43,12 @@ def test_systems_that_are_easy_to_get_wrong(case):
 
 
 def test_the_audit_finds_an_impossible_prediction(monkeypatch):
-    monkeypatch.setattr(predictions._Estimate, "_vetted", lambda self, x, alone: replace(x, value=-x.value))
+    vetted = predictions._Estimate._vetted
+
+    def negative(self, weights, value, rule):
+        return replace(vetted(self, weights, value, rule), outcome=Interval.normal(-value, 0.0))
+
+    monkeypatch.setattr(predictions._Estimate, "_vetted", negative)
     assert "AssertionError" in audit.outcome(("Xi_c0 -> Omega- K+", "U"))[1]
 
 

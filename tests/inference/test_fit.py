@@ -34,21 +34,21 @@ def range_of(result, process, observable="B"):
 def test_the_third_side_of_a_triangle(tmp_path, first, second, relative):
     """√2 A(p K̄0 π0) + A(p K− π+) + A(n K̄0 π+) = 0, up to signs."""
     data = table(tmp_path, {"X -> p K0bar pi0": first / 2, "X -> p K- pi+": second}, relative)
-    found = range_of(fs.fit(TRIANGLE, data=data, epsilon=0), "X -> n K0bar pi+")
+    found = range_of(fs.bound(TRIANGLE, data=data, epsilon=0), "X -> n K0bar pi+")
     a = math.sqrt(first)
     b = math.sqrt(second)
     assert (found.low, found.high) == pytest.approx(((a - b) ** 2, (a + b) ** 2), rel=1e-4)
 
 
 def test_one_side_says_nothing(tmp_path):
-    result = fs.fit(TRIANGLE, data=table(tmp_path, {"X -> p K- pi+": 0.06}))
+    result = fs.bound(TRIANGLE, data=table(tmp_path, {"X -> p K- pi+": 0.06}))
     assert [(x.low, x.high, x.unconstrained) for x in result.ranges] == [(0, None, True)] * 2
     assert "unconstrained" in result.render() and data_of(result)["ranges"][0]["high"] is None
 
 
 def test_an_impossible_triangle_gives_no_range(tmp_path):
     data = table(tmp_path, {"X -> p K0bar pi0": 0.005, "X -> p K- pi+": 0.01, "X -> n K0bar pi+": 0.09}, 0.01)
-    result = fs.fit(TRIANGLE, data=data, epsilon=0)
+    result = fs.bound(TRIANGLE, data=data, epsilon=0)
     assert result.chi2_symmetric > 1000 and "data are impossible at ε = 0" in result.render()
 
 
@@ -57,11 +57,11 @@ def test_the_trial_figures(tmp_path):
         "process,value\nD0 -> K- pi+,3.936(30)e-2\nD0 -> K+ K-,4.069(59)e-3\n"
         "D0 -> pi+ pi-,1.451(24)e-3\nD0 -> K+ pi-,1.359(25)e-4"
     )
-    fixed = fs.fit("D0 -> K- pi+", data=data, parameters={"lambda": 0.22501})
+    fixed = fs.bound("D0 -> K- pi+", data=data, parameters={"lambda": 0.22501})
     assert fixed.chi2_symmetric == pytest.approx(1916, rel=0.015)  # the errors above are rounded
-    assert fs.fit("D0 -> K- pi+").least_breaking == pytest.approx(0.154, abs=0.001)
-    assert fs.fit("D0 -> K- pi+", phase_space=True).least_breaking == pytest.approx(0.176, abs=0.001)
-    result = fs.fit("B0 -> K+ pi-", symmetry="I", epsilon=0, predict="A_CP(B0 -> K0 pi0)")
+    assert fs.bound("D0 -> K- pi+").least_breaking == pytest.approx(0.154, abs=0.001)
+    assert fs.bound("D0 -> K- pi+", phase_space=True).least_breaking == pytest.approx(0.176, abs=0.001)
+    result = fs.bound("B0 -> K+ pi-", symmetry="I", epsilon=0, predict="A_CP(B0 -> K0 pi0)")
     found = range_of(result, "B0 -> K0 pi0", "A_CP")
     assert (found.low, found.high) == pytest.approx((-0.140, -0.096), abs=0.0015)
 
@@ -103,7 +103,7 @@ def test_known_breaking_with_two_weak_phases(tmp_path, seed):
             f"B({name})": (rate + mirrored) / 1000,
             f"A_CP({name})": (rate - mirrored) / (rate + mirrored),
         }
-    result = fs.fit(system, data=table(tmp_path, rows), epsilon=epsilon, predict=name)
+    result = fs.bound(system, data=table(tmp_path, rows), epsilon=epsilon, predict=name)
     assert 0 < result.least_breaking <= epsilon
     for found in result.ranges:
         assert found.low <= rows[f"{found.observable}({found.process})"] <= (found.high or math.inf)
@@ -124,7 +124,9 @@ def test_known_breaking_under_su3(tmp_path, seed):
         str(c): abs(x) ** 2 * factors[str(c.ckm)] / 10
         for c, x in zip(rules.channels, amplitudes, strict=True)
     }
-    result = fs.fit(rules.system, data=table(tmp_path, rows, 1e-3), epsilon=epsilon, predict="Bc+ -> B0 rho+")
+    result = fs.bound(
+        rules.system, data=table(tmp_path, rows, 1e-3), epsilon=epsilon, predict="Bc+ -> B0 rho+"
+    )
     found = range_of(result, "Bc+ -> B0 rho+")
     assert 0.1 * epsilon < result.least_breaking <= epsilon
     assert 0 < found.low <= rows["Bc+ -> B0 rho+"] <= found.high
@@ -140,7 +142,7 @@ def test_known_breaking_under_su3(tmp_path, seed):
 def test_fit_and_compare_agree_under_exact_symmetry(system, channel, options):
     compared = fs.compare(system, **options)
     (x,) = [p for p in compared.predictions if [str(compared.channels[i]) for i, _ in p.weights] == [channel]]
-    found = range_of(fs.fit(system, epsilon=0, **options), channel)
+    found = range_of(fs.bound(system, epsilon=0, **options), channel)
     expected = (x.value - x.experimental_error, x.value + x.experimental_error)
     assert (found.low, found.high) == pytest.approx(expected, rel=0.02)
 
@@ -157,7 +159,7 @@ def test_k_short_and_k_long_interfere(tmp_path, symmetry, parent, kaon):
         if sorted(x.split()[2:]) not in (["K0", "pi0"], ["K0bar", "pi0"]) or x.split()[0] != parent
     ]
     data = table(tmp_path, {f"{parent} -> K_S pi0": 0.012})
-    result = fs.fit(f"{parent} -> {kaon} pi0", data=data, without=dropped, **options)
+    result = fs.bound(f"{parent} -> {kaon} pi0", data=data, without=dropped, **options)
     (found,) = [x for x in result.ranges if "K_L" in x.process]
     tangent = 0.22501**2 / (1 - 0.22501**2)
     assert (found.low, found.high) == pytest.approx(
@@ -166,7 +168,7 @@ def test_k_short_and_k_long_interfere(tmp_path, symmetry, parent, kaon):
 
 
 def test_a_limit_stands_beside_its_range():
-    ranges = data_of(fs.fit("Bs0 -> mu+ mu-", dominant="penguin"))["ranges"]
+    ranges = data_of(fs.bound("Bs0 -> mu+ mu-", dominant="penguin"))["ranges"]
     assert [x["process"] for x in ranges if x["limit"]] == ["B0 -> mu+ mu-"]
 
 
@@ -175,7 +177,7 @@ def test_a_solver_that_fails_gives_no_figure(monkeypatch):
 
     solve = cvxpy.Problem.solve
     monkeypatch.setattr(cvxpy.Problem, "solve", lambda self, **options: solve(self, max_iter=1, **options))
-    result = fs.fit("D0 -> K- pi+", predict="D0 -> K+ pi-")
+    result = fs.bound("D0 -> K- pi+", predict="D0 -> K+ pi-")
     assert (result.chi2_symmetric, result.least_breaking, result.ranges) == (None, None, ())
     assert "did not converge" in result.render()
 
@@ -183,7 +185,7 @@ def test_a_solver_that_fails_gives_no_figure(monkeypatch):
 def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     with pytest.raises(fs.FlavorsumError, match=r"pip install .*\[fit\]"):
-        fs.fit("D0 -> K- pi+")
+        fs.bound("D0 -> K- pi+")
 
 
 @pytest.mark.parametrize(
@@ -201,7 +203,7 @@ def test_without_the_extra(monkeypatch):
 )
 def test_refusals(system, options, reason):
     with pytest.raises(fs.FlavorsumError, match=reason):
-        fs.fit(system, **options)
+        fs.bound(system, **options)
 
 
 def test_the_command_writes_json_and_a_picture(tmp_path):

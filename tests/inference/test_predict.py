@@ -6,10 +6,10 @@ from itertools import compress
 import brute_force_su3 as brute
 import numpy as np
 import pytest
-from helpers import data_of, fraction, rows_of, run
+from helpers import data_of, fraction, rows_of, run, text_of
 
 import flavorsum as fs
-from flavorsum.inference.amplitudes import breaking_size, coverage
+from flavorsum.inference import coverage, prior
 
 CHARM = [{"suD": 1}, {"suS": 1, "duD": -1}, {"duS": 1}]
 SINE = 0.22501**2
@@ -19,10 +19,6 @@ CKM_SQUARED = {"1": (1 - SINE) ** 2, "sqrt(2)*lambda": 2 * SINE * (1 - SINE), "-
 def only(result):
     (found,) = result.predictions
     return found
-
-
-def text_of(result):
-    return " ".join(result.render().split())
 
 
 def pseudo_rows(epsilon, rng):
@@ -56,7 +52,7 @@ def pseudo_rows(epsilon, rng):
 @pytest.mark.parametrize("epsilon", [0.08, 0.3])
 def test_pseudo_data_return_their_breaking(epsilon, monkeypatch):
     """The prior is flat in the logarithm here, so that it draws no breaking towards 0.2."""
-    monkeypatch.setattr(breaking_size, "SPREAD", math.inf)
+    monkeypatch.setattr(prior, "SPREAD", math.inf)
     rng = np.random.default_rng(0)
     options = {
         "symmetry": "SU3",
@@ -66,7 +62,7 @@ def test_pseudo_data_return_their_breaking(epsilon, monkeypatch):
         "starts": 12,
     }
     fits = (fs.fit_amplitudes("D0 -> K- rho+", data=pseudo_rows(epsilon, rng), **options) for _ in range(6))
-    sizes = [fit._results.broken.epsilon for fit in fits]
+    sizes = [fit.with_breaking.epsilon for fit in fits]
     assert math.exp(np.mean(np.log(sizes))) == pytest.approx(epsilon, rel=0.3)
 
 

@@ -40,13 +40,13 @@ def test_isospin_leaves_the_asymmetries_of_the_neutral_charm_meson_free():
 
 def test_a_factor_that_cancels_in_a_ratio_is_not_pulled():
     ratio = rows(("B(B+ -> J/psi pi+)/B(B+ -> J/psi K+)", "0.03846 ± 0.00025"))
-    fit = fs.fit("B+ -> J/psi K+", data=ratio)
+    fit = fs.bound("B+ -> J/psi K+", data=ratio)
     words = next(x.split() for x in fit.render().splitlines() if x.split()[:2] == ["A", "0.826"])
     assert abs(float(words[4].replace("−", "-"))) < 0.5
 
 
 def test_the_convex_bound_holds_where_a_normalisation_moves_far():
     """B(Ξc+ → Ξ− π+ π+) is known to 45%, and has to double. With one amplitude the two fits are the same."""
-    convex = fs.fit("Lambda_c+ -> Delta++ K-", epsilon=0, phase_space=True)
+    convex = fs.bound("Lambda_c+ -> Delta++ K-", epsilon=0, phase_space=True)
     amplitudes = fs.fit_amplitudes("Lambda_c+ -> Delta++ K-", breaking="none")
     assert convex.chi2_symmetric == pytest.approx(amplitudes.chi2, rel=0.01)

@@ -90,7 +90,7 @@ def test_the_column_with_breaking_has_it_and_the_symmetry_limit_does_not():
 
 
 def test_it_caps_the_second_term_of_the_convex_fit():
-    loose, tight = (fs.fit("D0 -> K+ K-", cp=True, second_term=r).chi2(0.3) for r in (None, 0.1))
+    loose, tight = (fs.bound("D0 -> K+ K-", cp=True, second_term=r).chi2(0.3) for r in (None, 0.1))
     assert tight > loose + 9  # ΔA_CP needs a penguin about as large as the tree
 
 
@@ -100,7 +100,7 @@ def test_an_impossible_size_is_refused(size):
         fs.predict("B0 -> D+ D-", second_term=size)
 
 
-@pytest.mark.parametrize("call", [fs.fit, fit_in_limit])
+@pytest.mark.parametrize("call", [fs.bound, fit_in_limit])
 def test_a_width_asymmetry_stays_within_its_bounds(call):
     """The U-spin pair differs by half, of which the width factor can explain a twentieth."""
     rows = rows_of("B0 -> D- pi+,2.500(1)e-3", "Bs0 -> Ds- K+,2.000(1)e-4")

@@ -19,7 +19,7 @@ def predictions(result):
 def test_a_high_wave_does_not_imitate_breaking():
     options = {"symmetry": "SU3", "photon": False, "predict": "J/psi -> Delta++ Deltabar--"}
     result = fit_in_limit("J/psi -> Sigma*+ Sigmabar*-", **options)
-    convex = fs.fit("J/psi -> Sigma*+ Sigmabar*-", epsilon=0, phase_space=True, **options).ranges[0]
+    convex = fs.bound("J/psi -> Sigma*+ Sigmabar*-", epsilon=0, phase_space=True, **options).ranges[0]
     found = predictions(result)["B(J/psi -> Delta++ Deltabar--)"]
     assert (found.low, found.high) == pytest.approx((convex.low, convex.high), rel=0.01)
     assert (

@@ -3,15 +3,11 @@
 import math
 
 import pytest
-from helpers import compare_with, data_of, fit_in_limit, rows_of, run
+from helpers import compare_with, data_of, fit_in_limit, rows_of, run, text_of
 
 import flavorsum as fs
 from flavorsum.data.asymmetries import listed_asymmetries
 from flavorsum.hadrons.particles import particles
-
-
-def text_of(result):
-    return " ".join(result.render().split())
 
 
 def performed(data):
@@ -35,11 +31,11 @@ def predicted(data):
 def test_one_measurement_always_fits(tmp_path, selection_rules):
     (path := tmp_path / "one.csv").write_text("process,value\nJ/psi -> rho+ pi-,6.2(6)e-3")
     options = {"data": path, "selection_rules": selection_rules, "predict": "J/psi -> rho0 pi0"}
-    assert fs.fit("J/psi -> rho0 pi0", symmetry="I", **options).chi2_symmetric < 1e-6
+    assert fs.bound("J/psi -> rho0 pi0", symmetry="I", **options).chi2_symmetric < 1e-6
 
 
 def test_the_breaking_of_j_psi_to_v_p():
-    assert fs.fit("J/psi -> K*+ K-", symmetry="SU3").least_breaking == pytest.approx(0.23, abs=0.015)
+    assert fs.bound("J/psi -> K*+ K-", symmetry="SU3").least_breaking == pytest.approx(0.23, abs=0.015)
 
 
 @pytest.mark.parametrize("process", ["J/psi -> pi+ pi-", "J/psi -> pi+ pi- eta"])
@@ -78,9 +74,9 @@ def test_the_photon_breaks_isospin_in_vector_quarkonia():
 
 
 def test_a_fit_advises_no_breaking_that_cannot_help():
-    text = text_of(fs.fit("phi -> K+ K-", symmetry="SU3"))
+    text = text_of(fs.bound("phi -> K+ K-", symmetry="SU3"))
     assert "Raise --epsilon" not in text and "--isospin-breaking" in text
-    assert "Raise --epsilon" in text_of(fs.fit("D0 -> K- pi+", epsilon=0.05))
+    assert "Raise --epsilon" in text_of(fs.bound("D0 -> K- pi+", epsilon=0.05))
 
 
 def test_the_neutron_agrees_with_the_hyperons():
@@ -108,17 +104,17 @@ def test_a_precise_measurement_outweighs_a_poor_one():
 
 
 def test_a_suppressed_term_does_not_replace_the_breaking():
-    result = fs.fit("D0 -> K- pi+", cp=True)
+    result = fs.bound("D0 -> K- pi+", cp=True)
     assert result.least_breaking == pytest.approx(0.154, abs=0.003) and "at most 10 times" in text_of(result)
 
 
 def test_a_fit_is_never_milder_than_a_test():
-    answer = data_of(fs.fit("Ds+ -> K0 rho+"))["answers"][0]
+    answer = data_of(fs.bound("Ds+ -> K0 rho+"))["answers"][0]
     assert "does not fit" in answer and "3.5 σ" in answer
 
 
 def test_a_measured_sum_bounds_its_parts():
-    ranges = {x.process: x for x in fs.fit("B0 -> D- pi+", symmetry="SU3").ranges}
+    ranges = {x.process: x for x in fs.bound("B0 -> D- pi+", symmetry="SU3").ranges}
     assert ranges["Bs0 -> Ds- K+"].high == pytest.approx(2.25e-4 + 0.12e-4, rel=0.01)
 
 
@@ -295,6 +291,6 @@ def test_a_small_float_is_no_scale_of_a_table():
     assert (row.value * 1e12, row.error_plus * 1e12) == pytest.approx((1.5113, 1.5113 / 999))
 
 
-@pytest.mark.parametrize("command", [fs.compare, fs.fit, fit_in_limit])
+@pytest.mark.parametrize("command", [fs.compare, fs.bound, fit_in_limit])
 def test_a_neutrino_pair_is_said_to_be_the_sum(command):
     assert "the sum over the three kinds" in text_of(command("B+ -> K+ nu nubar", symmetry="I"))

@@ -114,7 +114,7 @@ def test_latex_raises_the_powers_in_sentences_and_numbers():
     assert r"10${}^{-2}$" in text
 
 
-@pytest.mark.parametrize("call", [fs.fit, fs.fit_amplitudes])
+@pytest.mark.parametrize("call", [fs.bound, fs.fit_amplitudes])
 @pytest.mark.parametrize(
     ("without", "named"),
     [

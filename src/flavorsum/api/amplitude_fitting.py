@@ -264,7 +264,7 @@ def fit_amplitudes(
 ) -> AmplitudeFit:
     """Return the fit of the complex amplitudes of a two-body decay to all that is measured.
 
-    It takes the arguments of `fit`. Here `epsilon` is 0 and phase space is divided out, by default.
+    It takes the arguments of `bound`. Here `epsilon` is 0 and phase space is divided out, by default.
     observable: expressions to predict.
     scan: one or two real parameters for a profile of χ², such as "gamma" or "x=0:2".
     starts: the number of random starts. By default there are more until several agree.

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from flavorsum.api.options import CheckKeywords, SystemKeywords
 from flavorsum.api.results import RuleSet, SumRules
 from flavorsum.model.channel import CP
-from flavorsum.model.progress import Progress, silent
+from flavorsum.model.progress import Progress, Reporter
 from flavorsum.model.relation import Verdict
 from flavorsum.reading.system import SystemLike, system_of
 from flavorsum.reports.provenance import recorded
@@ -47,7 +47,7 @@ def derive(
     """
     defined, saved_method = system_of(system, options)
     solver = solver_for(
-        defined, Settings(rates or saved_method or "complete", certify, progress or silent, RuleSet)
+        defined, Settings(rates or saved_method or "complete", certify, Reporter(progress), RuleSet)
     )
     solver.require((), ())
     if options.get("cp"):

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 
 class Report(Displayed, Frozen):
-    """What the results of `compare` and `fit` share."""
+    """What the results of `compare` and `bound` share."""
 
     _account: RowAccount
     _provenance: Provenance

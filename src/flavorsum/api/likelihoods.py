@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from flavorsum.api.estimates import FlatRange, Prediction, estimate_of
 from flavorsum.api.options import SystemKeywords
+from flavorsum.dataset.datum import MEASURED
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.exact.rows import Array
 from flavorsum.inference import likelihood as stacked
@@ -83,6 +84,17 @@ class Likelihood(Frozen):
         return self._gauge.names
 
     @property
+    def _parameters(self) -> dict[str, None]:
+        """Return the names again, without limits, where Minuit looks for them."""
+        return dict.fromkeys(self.parameters)
+
+    @property
+    def ndata(self) -> int:
+        """Return the number of measurements and of random parameters, from which Minuit counts its freedom."""
+        measured = sum(datum.role in MEASURED for datum in self._stacked.terms)
+        return measured + len(self._stacked.latent)
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """Return what each of the first residuals measures."""
         return tuple(datum.name for datum in self._stacked.terms)
@@ -135,6 +147,22 @@ class Likelihood(Frozen):
                 self.parameters, values, self(values), self._covariance(values), minima.starts_at_best
             )
 
+    def log_probability(self, x: ArrayLike) -> float:
+        """Return −χ²/2 at a point, which is what a sampler takes."""
+        return -self(x) / 2
+
+    def walkers(self, count: int, seed: int = 0) -> Array:
+        """Return so many points in a small ball around the best minimum, from which a sampler can start."""
+        checked_count("walkers", count, MAX_STARTS)
+        best = self.minimize(seed=seed)
+        widths = np.where(best.values, abs(best.values), 1.0)
+        for column, axis in enumerate(np.eye(len(widths))):
+            while max(self(best.values + side * widths[column] * axis) for side in (-1, 1)) > best.chi2 + 1:
+                widths[column] /= 2
+        steps = np.random.default_rng(seed).normal(size=(count, len(widths))) / np.sqrt(len(widths))
+        points: Array = best.values + widths * steps / 2
+        return points
+
     def _search(self, starts: int | None, seed: int) -> Minima:
         return Search(self._stacked, seed).minima(starts)
 
@@ -151,9 +179,17 @@ class Likelihood(Frozen):
         rows = [(self.grad(values + x) - self.grad(values - x)) * scales for x in np.diag(step * scales)]
         hessian = np.array(rows) / (2 * step)
         strengths, axes = np.linalg.eigh((hessian + hessian.T) / 4)
-        seen = axes[:, strengths > 1e-7] * scales[:, None]
-        covariance: Array = seen / strengths[strengths > 1e-7] @ seen.T
+        is_seen = (strengths > 1e-7) & (np.arange(len(values)) >= self._open_directions(values, scales))
+        seen = axes[:, is_seen] * scales[:, None]
+        covariance: Array = seen / strengths[is_seen] @ seen.T
         return covariance
+
+    def _open_directions(self, best: Array, scales: Array) -> int:
+        """Return how many directions no measurement sees. Their curvature is only that of rounding."""
+        nearby = best + scales * np.random.default_rng(0).normal(size=len(best))
+        jacobian = self._linear(nearby)[1] * scales
+        unmeasured = [row for row, x in enumerate(self._stacked.terms) if x.role not in MEASURED]
+        return len(best) - int(np.linalg.matrix_rank(np.delete(jacobian, unmeasured, axis=0), 1e-9))
 
     def _probe(self, quantity: str) -> tuple[stacked.Likelihood, Probe]:
         formula, *others = self._words.observables(quantity)

@@ -225,9 +225,13 @@ def compare(
     _report(flavorsum.compare, keywords, plot, format, output, full)
 
 
-@app.command(**example('fit "D0 -> K- pi+" --predict "D0 -> K+ pi-"'))
+BOUND = example('bound "D0 -> K- pi+" --predict "D0 -> K+ pi-"')
+
+
+@app.command("fit", hidden=True, **BOUND)  # its earlier name
+@app.command(**BOUND)
 @with_groups
-def fit(
+def bound(
     *,
     source: SystemOptions,
     measured: DataOptions,
@@ -243,7 +247,7 @@ def fit(
     """How much breaking the data need, and what an unmeasured channel can be."""
     format = _format(format, output, DOCUMENT_FORMATS)
     _report(
-        flavorsum.fit,
+        flavorsum.bound,
         source.keywords() | measured.keywords() | {"predict": predict or (), "second_term": second_term},
         plot,
         format,

@@ -23,6 +23,7 @@ class Role(Enum):
     PHYSICAL = "physical"  # the wall that keeps an input within the values that it can have
 
 
+MEASURED = (Role.MEASUREMENT, Role.NUISANCE)
 MODEL_BOUNDS = (Role.AT_MOST, Role.AT_LEAST)
 WALLS = (*MODEL_BOUNDS, Role.PHYSICAL)
 

@@ -138,7 +138,11 @@ class Replacements:
             return Estimate.of(free)
         unit = Estimate.one(()).scaled(free.value)
         ratio = listed.substituted(_without_allowance).substituted(lambda x: unit if x == free else None)
-        return found.over(ratio).scaled(free.value)
+        if not ratio.inputs:
+            return found.over(ratio).scaled(free.value)
+        return unit.over(ratio).against(
+            found
+        )  # its datum is the ratio, which can be left out without the row
 
     def current(self, found: Found, subject: Subject, keeping: tuple[Factor, ...] = ()) -> Found:
         """Return a value of the PDG after the rows have moved it."""

@@ -4,6 +4,7 @@ A row replaces the datum that gave its quantity. One that is a formula defines o
 terms of the others.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -28,7 +29,7 @@ from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, as_listed
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, conjugated, is_catalogued
 from flavorsum.model.causes import Cause, Obstacle, Remark
-from flavorsum.model.inputs import Inputs, central, error, rounded
+from flavorsum.model.inputs import Inputs, Uncertain, central, error, rounded
 from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode, Reason
 from flavorsum.model.quantity import (
     A_CP,
@@ -46,7 +47,19 @@ from flavorsum.model.quantity import (
 from flavorsum.model.user_data import FormulaRow, Measured, UserData
 
 WRONG_UNIT = 10  # a lifetime that is this many times off the PDG's
-_FROM_ANGLE = {BETA: "sin", GAMMA: "cos"}
+
+
+def _beta(alpha: Uncertain, phi: Uncertain) -> Uncertain:
+    from uncertainties import umath
+
+    return umath.sqrt(1 - alpha**2) * umath.sin(phi)
+
+
+def _gamma(alpha: Uncertain, phi: Uncertain) -> Uncertain:
+    return _beta(alpha, math.pi / 2 - phi)
+
+
+_FROM_ANGLE = {BETA: _beta, GAMMA: _gamma}
 
 
 def _is_mixed(quantity: Quantity) -> bool:
@@ -339,8 +352,6 @@ class Values:
 
     def _from_angle(self, quantity: Quantity) -> Found | None:
         """Return β or γ, which are √(1 − α²) times the sine and the cosine of φ."""
-        from uncertainties import umath
-
         if quantity.kind not in _FROM_ANGLE:
             return None
         alpha = self.of(quantity._replace(kind=ALPHA))
@@ -350,8 +361,7 @@ class Values:
         value = value_of(alpha)
         if 1 - abs(central(value)) <= error(value):
             return Missing(f"it follows from φ and α = {rounded(value)}, which is too near its bound")
-        turn = getattr(umath, _FROM_ANGLE[quantity.kind])
-        return Estimate.applying(lambda a, angle: umath.sqrt(1 - a**2) * turn(angle), alpha, phi)
+        return Estimate.applying(_FROM_ANGLE[quantity.kind], alpha, phi)
 
     def parameters_of(self, formula: Formula) -> dict[str, Measurement]:
         return ckm.parameters_of(list(formula.parameters), self._parameters)

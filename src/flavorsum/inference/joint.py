@@ -59,7 +59,9 @@ def _with_own_rows(second: Likelihood, first: Likelihood) -> Likelihood:
 def _add_part(parts: list[Part], new: Part) -> None:
     for place, old in enumerate(parts):
         if _is_same_model(old, new):
-            parts[place] = Part(old.model, {**old.subjects, **new.subjects}, {**old.sizes, **new.sizes})
+            # If either measures α, the waves have their own weights for both.
+            model = max(old.model, new.model, key=lambda x: x.forms.weights.are_separated)
+            parts[place] = Part(model, {**old.subjects, **new.subjects}, {**old.sizes, **new.sizes})
             return
         if common := sorted(old.subjects.keys() & new.subjects.keys()):
             raise FlavorsumError(
@@ -72,7 +74,7 @@ def _add_part(parts: list[Part], new: Part) -> None:
 def _is_same_model(first: Part, second: Part) -> bool:
     def traits(part: Part) -> tuple[object, ...]:
         model = part.model
-        weights = model.kinematics.divides_phase_space, model.forms.weights.are_separated
+        weights = model.kinematics.divides_phase_space, model.forms.weights.is_given
         terms = [(term.parameters, term.values) for term in model.terms]
         factors = model.further_factors, model.channel_scales, model.penguin_scales, model.mixing
         return model.table.system, weights, model.forms.weights.units, terms, factors

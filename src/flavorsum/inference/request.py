@@ -20,7 +20,7 @@ from flavorsum.inference.words import Words, with_own_weak_phase
 from flavorsum.model.channel import ChannelTable
 from flavorsum.model.criteria import Criterion, DataChoice
 from flavorsum.model.measurement import Measurement
-from flavorsum.model.progress import Progress, silent
+from flavorsum.model.progress import Progress, Reporter
 from flavorsum.model.quantity import Formula, Observed
 from flavorsum.model.system import System
 from flavorsum.model.user_data import UserData
@@ -89,7 +89,7 @@ class Request:
         **options: Any,
     ) -> None:
         self.options = options
-        self.progress = progress or silent
+        self.progress = Reporter(progress)
         self._file = _read_file(data)
         self._correlations = correlations
         self._parameters = read_parameters(parameters or {})
@@ -138,7 +138,7 @@ class Request:
         if self._file:
             _require_for_some(solvers, partial(self._rows, formulas=()))
         for text in (*self._only, *self._exclude):
-            _require_for_some(solvers, lambda solver, text=text: read_criterion(text, solver.table))  # type: ignore[misc]
+            _require_for_some([solver.table for solver in solvers], partial(read_criterion, text))
         shared = copy(self)
         shared._is_shared = True
         shared._angles = {solver.system.angle for solver in solvers}
@@ -217,12 +217,12 @@ def _read_file(data: TableLike | None) -> UserFile | None:
     return read_user_file(data)
 
 
-def _require_for_some(solvers: Iterable[Solver], read: Callable[[Solver], object]) -> None:
+def _require_for_some(systems: Iterable[Any], read: Callable[[Any], object]) -> None:
     """Raise the refusal of the first system, unless some system can read an input."""
     refusals = []
-    for solver in solvers:
+    for system in systems:
         try:
-            read(solver)
+            read(system)
         except FlavorsumError as refusal:
             refusals.append(refusal)
         else:

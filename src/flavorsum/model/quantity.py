@@ -105,6 +105,13 @@ class Kind:
     def __repr__(self) -> str:
         return self.symbol
 
+    def __reduce__(self) -> tuple[Callable[[str], Kind], tuple[str]]:
+        return _kind_called, (self.symbol,)  # there is one object for each kind
+
+
+def _kind_called(symbol: str) -> Kind:
+    return next(kind for kind in KINDS if kind.symbol == symbol)
+
 
 _EIGENSTATE = "a decay of B0 or Bs0 to a state that is its own conjugate"
 _TWO_WAVES = "a baryon's decay to a baryon of spin 1/2 and a spinless meson"

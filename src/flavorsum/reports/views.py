@@ -1,5 +1,7 @@
 """Display hooks for notebooks and terminals, for any object that can give its document."""
 
+import pickle
+from functools import lru_cache
 from typing import Any
 
 from flavorsum.formats.document import Document
@@ -29,5 +31,20 @@ class Displayed:
 
 
 class Frozen:
+    """A result that cannot be changed, and can be pickled."""
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (type(self), pickle.dumps(vars(self)))
+
+
+@lru_cache(maxsize=4)  # a pool of workers is sent the same likelihood with every step
+def _restored(kind: type[Frozen], state: bytes) -> Frozen:
+    import sympy
+
+    restored = object.__new__(kind)
+    with sympy.evaluate(False):  # or SymPy would rewrite each expression that it rebuilds
+        vars(restored).update(pickle.loads(state))
+    return restored

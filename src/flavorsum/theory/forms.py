@@ -84,21 +84,11 @@ class Forms:
         self._complete = complete
         self._has_conjugates = has_conjugates
         self._lifetimes = lifetimes
-        self._by_kind: dict[Kind, Callable[[Observed], FormPair]] = {
-            B: self._fraction,
-            A_CP: self._asymmetry,
-            S: self._sine_term,
-            ALPHA: lambda x: FormPair(Shape.QUOTIENT, self._interference(x, 2), self._squares(x)),
-            BETA: lambda x: FormPair(Shape.QUOTIENT, self._interference(x, -2j), self._squares(x)),
-            GAMMA: lambda x: FormPair(Shape.QUOTIENT, self._squares(x, (1, -1)), self._squares(x)),
-            PHI: lambda x: FormPair(Shape.ANGLE, self._interference(x, -2j), self._squares(x, (1, -1))),
-            F_L: lambda x: FormPair(Shape.QUOTIENT, self._averaged(x, LONGITUDINAL), self._averaged(x)),
-        }
         self._known: dict[Observed, FormPair] = {}
 
     def of(self, quantity: Observed) -> FormPair:
         if quantity not in self._known:
-            self._known[quantity] = self._by_kind[quantity.kind](quantity)
+            self._known[quantity] = _BY_KIND[quantity.kind](self, quantity)
         return self._known[quantity]
 
     def obstacle(self, quantity: Observed) -> Obstacle | None:
@@ -111,7 +101,7 @@ class Forms:
         has_one_cp = len(self._waves) == 1 or self._waves.is_transversity
         if kind is S and not (self._cp_sign(quantity) and has_one_cp):
             return Obstacle.NEEDS_EIGENSTATE
-        return None if kind in self._by_kind else Obstacle.NO_FORM
+        return None if kind in _BY_KIND else Obstacle.NO_FORM
 
     def _has_two_waves(self, channel: int) -> bool:
         orbitals = self._waves.orbitals
@@ -209,3 +199,15 @@ class Forms:
     def _sine_term(self, quantity: Observed) -> FormPair:
         top = total([(-1j, self._mixed(quantity, [0]))])
         return FormPair(Shape.QUOTIENT, top, self._averaged(quantity, self._measured_waves(quantity)))
+
+
+_BY_KIND: dict[Kind, Callable[[Forms, Observed], FormPair]] = {
+    B: Forms._fraction,
+    A_CP: Forms._asymmetry,
+    S: Forms._sine_term,
+    ALPHA: lambda forms, x: FormPair(Shape.QUOTIENT, forms._interference(x, 2), forms._squares(x)),
+    BETA: lambda forms, x: FormPair(Shape.QUOTIENT, forms._interference(x, -2j), forms._squares(x)),
+    GAMMA: lambda forms, x: FormPair(Shape.QUOTIENT, forms._squares(x, (1, -1)), forms._squares(x)),
+    PHI: lambda forms, x: FormPair(Shape.ANGLE, forms._interference(x, -2j), forms._squares(x, (1, -1))),
+    F_L: lambda forms, x: FormPair(Shape.QUOTIENT, forms._averaged(x, LONGITUDINAL), forms._averaged(x)),
+}

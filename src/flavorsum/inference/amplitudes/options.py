@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.inference.request import Texts, as_list, checked_size
-from flavorsum.model.progress import Progress, silent
+from flavorsum.model.progress import Progress, Reporter, silent
 from flavorsum.model.scan_range import ScanRange
 from flavorsum.reading.models.scans import read_scan
 from flavorsum.reading.models.source import BUILT_IN_RANGES, ModelLike, ModelSource, split_names
@@ -53,7 +53,7 @@ class FitOptions:
             checked_seed(seed),
             checked_count("solutions", solutions, MOST_SOLUTIONS),
             [read_scan(text) for text in split_names(as_list(scan))],
-            progress or silent,
+            Reporter(progress),
         )
 
     @property

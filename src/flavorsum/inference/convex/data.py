@@ -57,7 +57,7 @@ class LinearData:
         self.dataset = rates.dataset
         for other in (x for x in asked if x.kind not in LINEAR_KINDS):
             raise FlavorsumError(
-                f"`fit` sums over partial waves, so it cannot predict {other.written(rates.table)}. Use "
+                f"`bound` sums over partial waves, so it cannot predict {other.written(rates.table)}. Use "
                 "`fit-amplitudes`."
             )
         self.rates = rates

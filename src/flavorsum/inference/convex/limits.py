@@ -27,7 +27,7 @@ def require_size(parameters: int) -> None:
 def require_two_bodies(system: System) -> None:
     """Refuse a system whose amplitudes cannot be fitted."""
     if len(system.initial) > 1 or not (len(system.final) == 2 or is_semileptonic(system)):
-        pointer = "Use `compare`." if system.is_mass_matrix else "`fit` takes any number of bodies."
+        pointer = "Use `compare`." if system.is_mass_matrix else "`bound` takes any number of bodies."
         raise FlavorsumError(
             f"Amplitudes can be fitted only for a decay to two bodies, or to one hadron and a lepton pair, "
             f"and {system} is none. {pointer}"

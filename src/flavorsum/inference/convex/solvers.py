@@ -26,7 +26,7 @@ def solver_library() -> Any:
         import cvxpy
     except ImportError:
         raise FlavorsumError(
-            'A fit needs CVXPY and Clarabel. In the flavorsum folder run: pip install ".[fit]"'
+            '`bound` needs CVXPY and Clarabel. In the flavorsum folder run: pip install ".[fit]"'
         ) from None
     return cvxpy
 

@@ -31,7 +31,11 @@ def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
     rate = of_quantity(setting, Observed(B, quantity.channel))
     structure = Structure(setting.likelihood(quantities_behind([own, rate, *others])))
     # An asymmetry from a random second term needs its rate, and has no value if that may vanish.
-    if quantity.kind in (A_CP, S) and setting.second_is_random and not (rate.probe and structure.fixes([rate.probe])[0]):
+    if (
+        quantity.kind in (A_CP, S)
+        and setting.second_is_random
+        and not (rate.probe and structure.fixes([rate.probe])[0])
+    ):
         return ()
     if structure.fixes([own.probe])[0]:
         return ()

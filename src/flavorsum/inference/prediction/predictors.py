@@ -150,7 +150,12 @@ def _answers_of(results: Results) -> Iterator[Answer]:
         if target.kind is A_CP and answer.interval and answer.interval.is_zero:
             yield replace(answer, outcome=Obstacle.ONLY_ZERO)
             continue
-        if broken and answer.interval and answer.value is not None and answer.interval.low < answer.interval.high:
+        if (
+            broken
+            and answer.interval
+            and answer.value is not None
+            and answer.interval.low < answer.interval.high
+        ):
             influences = broken.influences(target)[:MOST_INFLUENCES]
             answer = replace(answer, rests_on=tuple(datum.name for datum in influences))
         is_flat = answer.reason is Obstacle.NOT_FIXED or bool(target.probe and target.probe.is_flat)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from flavorsum.dataset.datum import Datum, Role
+from flavorsum.dataset.datum import MEASURED, Datum
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.objective import Objective
@@ -27,7 +27,7 @@ class GenericPoint:
         self._objective = Objective(likelihood)
         coordinates = self._objective.random_coordinates(np.random.default_rng(1), 1)
         self._points = self._objective.points(coordinates)
-        rows = [i for i, x in enumerate(likelihood.terms) if x.role in (Role.MEASUREMENT, Role.NUISANCE)]
+        rows = [i for i, x in enumerate(likelihood.terms) if x.role in MEASURED]
         slopes = self._objective.scaled(likelihood.pulls(self._points)[1])[rows, 0]
         sizes = np.array([max(1.0, abs(likelihood.terms[i].value) / likelihood.terms[i].error) for i in rows])
         lengths = np.linalg.norm(slopes, axis=1)
@@ -134,7 +134,7 @@ def fixed_only_by(limits: Collection[Datum], objective: Objective, best: Array) 
     terms = objective.likelihood.terms
     slopes = objective.scaled(objective.likelihood.pulls(objective.points(best[None]))[1])[:, 0]
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    measured = slopes[[x.role in (Role.MEASUREMENT, Role.NUISANCE) for x in terms]]
+    measured = slopes[[x.role in MEASURED for x in terms]]
     _, strengths, axes = np.linalg.svd(measured)
     unseen = axes[(strengths > _SEEN).sum() :]
     by_limits = slopes[[x in limits for x in terms]] @ unseen.T

@@ -270,6 +270,6 @@ def comparison_document(analysis: Analysis, full: bool, with_tables: bool = Fals
         document += _findings_sections(analysis, observables, full, with_tables)
     else:
         none = "No sum rules: no linear relation among these observables holds, even in the symmetry limit."
-        pointer = "" if system.is_mass_matrix else " `fit` finds the bounds that amplitude rules may set."
+        pointer = "" if system.is_mass_matrix else " `bound` finds the bounds that amplitude rules may set."
         document += [paragraph(none, pointer, notes.dominance_hint(system)), *observables]
     return document + measurements_section(analysis, system_section(system))

@@ -1,4 +1,4 @@
-"""The call `fit`, and its result."""
+"""The call `bound`, and its result."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Range:
 
 
 class Fit(Report):
-    """The answers of `fit`. A figure is None if the solver did not converge."""
+    """The answers of `bound`. A figure is None if the solver did not converge."""
 
     _fitting: Fitting
 
@@ -82,7 +82,7 @@ class Fit(Report):
 
 
 @recorded
-def fit(
+def bound(
     system: SystemLike,
     *,
     data: TableLike | None = None,
@@ -111,3 +111,6 @@ def fit(
         data, correlations, parameters, only, exclude, average, bool(phase_space), progress, **options
     )
     return Fit(convex_fit(request, system, predict, size, cap))
+
+
+fit = bound  # its earlier name
