@@ -11,7 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from helpers import run
 
-from flavorsum.api.comparing import Report
+from flavorsum.api.report import Report
 
 folder = Path(sys.argv[1])
 part, parts = map(int, sys.argv[2:4]) if sys.argv[2:] else (0, 1)

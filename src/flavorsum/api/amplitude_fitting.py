@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.comparing import Report
 from flavorsum.api.estimates import (
     FittedAmplitude,
     FlatRange,
@@ -20,6 +19,7 @@ from flavorsum.api.estimates import (
 )
 from flavorsum.api.likelihoods import Likelihood
 from flavorsum.api.options import SystemKeywords
+from flavorsum.api.report import Report
 from flavorsum.formats.document import Document
 from flavorsum.inference.amplitudes.options import FitOptions, checked_breaking
 from flavorsum.inference.amplitudes.results import Results, in_section, settings_of

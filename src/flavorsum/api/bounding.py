@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.comparing import Report
 from flavorsum.api.options import SystemKeywords
+from flavorsum.api.report import Report
 from flavorsum.formats.document import Document
 from flavorsum.inference.amplitudes.options import checked_second_term
 from flavorsum.inference.convex.fitting import LARGEST_BREAKING, Fitting, convex_fit

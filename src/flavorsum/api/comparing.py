@@ -8,11 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flavorsum.api.options import SystemKeywords
-from flavorsum.dataset.rows import RowAccount
-from flavorsum.errors import choice
+from flavorsum.api.report import Report
 from flavorsum.formats.document import Document
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
-from flavorsum.formats.json import stream
 from flavorsum.inference.answer import Answer
 from flavorsum.inference.comparison.findings import Analysis
 from flavorsum.inference.comparison.polarised import PolarisedTest
@@ -23,63 +20,16 @@ from flavorsum.model.inputs import central, error
 from flavorsum.model.measurement import Estimate, Missing
 from flavorsum.model.progress import Progress
 from flavorsum.model.rules import Terms
-from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.comparison import document as comparison
 from flavorsum.reports.comparison import json as comparison_json
 from flavorsum.reports.comparison import plot as comparison_plot
 from flavorsum.reports.display import Display
-from flavorsum.reports.provenance import Provenance, recorded
-from flavorsum.reports.rows import rows_summary, unused_rows
-from flavorsum.reports.views import Displayed, Frozen
+from flavorsum.reports.provenance import recorded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Report(Displayed, Frozen):
-    """What the results of `compare` and `bound` share."""
-
-    _account: RowAccount
-    _provenance: Provenance
-
-    def _data(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    @property
-    def unmatched_rows(self) -> tuple[str, ...]:
-        """Return the rows of the data file that are not used, each with the reason."""
-        return unused_rows(self._account)
-
-    def render(
-        self,
-        format: str = "text",
-        *,
-        width: int = 100,
-        ascii: bool = False,
-        whole: bool = False,
-        full: bool = False,
-    ) -> str:
-        """Return it as "text", "latex" (a fragment, or a `whole` document), "html" or "json".
-
-        With `full`, a comparison lists the rules that lack data.
-        """
-        if choice("format", format, DOCUMENT_FORMATS) == "json":
-            return "".join(stream(self._data() | self._provenance.as_json()))
-        display = Display(width=width, ascii=ascii, full=full)
-        document = self._document(display) if format == "text" else self._typeset(display)
-        return write_document(document, format, whole, width, ascii)
-
-    def _typeset(self, display: Display) -> Document:
-        """Return the document for LaTeX and HTML."""
-        return self._document(display)
-
-    def save(self, path: PathLike, format: str | None = None, *, full: bool = False) -> None:
-        """Write a file, by default in the format of its ending."""
-        self._provenance.save(
-            path, [self.render(format_of(format, path, DOCUMENT_FORMATS), whole=True, full=full)]
-        )
 
 
 @dataclass(frozen=True)
@@ -206,11 +156,6 @@ class Comparison(Report):
 
     def _typeset(self, display: Display) -> Document:
         return comparison.comparison_document(self._analysis, display.full, with_tables=True)
-
-
-def data_summary(report: Report) -> list[str]:
-    """Return the command's lines on the user's data. It is not part of the public interface."""
-    return rows_summary(report._account)
 
 
 @recorded

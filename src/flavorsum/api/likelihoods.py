@@ -90,7 +90,7 @@ class Likelihood(Frozen):
 
     @property
     def ndata(self) -> int:
-        """Return the number of measurements and of random parameters, from which Minuit counts its freedom."""
+        """Return the number of measurements and random parameters, from which Minuit counts its freedom."""
         measured = sum(datum.role in MEASURED for datum in self._stacked.terms)
         return measured + len(self._stacked.latent)
 

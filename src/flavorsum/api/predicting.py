@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from flavorsum.api.comparing import Report
 from flavorsum.api.options import SystemKeywords
+from flavorsum.api.report import Report
 from flavorsum.dataset.rows import joined_accounts
 from flavorsum.formats.document import Document
 from flavorsum.inference.amplitudes.options import FitOptions

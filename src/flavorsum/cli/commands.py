@@ -194,7 +194,7 @@ def _report(
     output: Path | None,
     full: bool = False,
 ) -> None:
-    from flavorsum.api.comparing import data_summary
+    from flavorsum.api.report import data_summary
 
     plots.require_picture(plot)
     with progress_bar() as progress:

@@ -42,7 +42,8 @@ _AVERAGED = """
 _FIT = "FC"
 WHOLE = 0.99  # from this fraction on a mode is all of the width
 _TABLES_OF_ENTRIES = (
-    "first_of_several", "assume_isospin", "unpolarised", "tagged", "descriptions", "also_averaged", "meanings", "remarks",
+    "first_of_several", "assume_isospin", "unpolarised", "tagged", "descriptions", "also_averaged",
+    "meanings", "remarks",
     "of_resonances",
 )  # fmt: skip
 BY_ISOSPIN = "rests on measurements that assume isospin"

@@ -1,14 +1,19 @@
 """The account of a user's file: each row is used, or named with the reason."""
 
+from __future__ import annotations
+
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.datum import Unused
 from flavorsum.dataset.replaced import Replaced
 from flavorsum.model.causes import Obstacle
 from flavorsum.model.measurement import Estimate, Found, Missing, Reason
 from flavorsum.model.system import System
+
+if TYPE_CHECKING:
+    from flavorsum.dataset.dataset import Dataset
 
 
 @dataclass(frozen=True)

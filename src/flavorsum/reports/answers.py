@@ -188,7 +188,8 @@ def model_sentences(doubts: ModelDoubts, system: System) -> Iterator[str]:
     if doubts.idle:
         yield f"Nothing depends on the parameter {', '.join(doubts.idle)}."
     if doubts.zeros:
-        yield f"These diagrams are 0, as neither the plain fit nor [diagrams] has them: {', '.join(doubts.zeros)}."
+        names = ", ".join(doubts.zeros)
+        yield f"These diagrams are 0, as neither the plain fit nor [diagrams] has them: {names}."
     if doubts.lost:
         yield (
             f"The plain fit has {', '.join(doubts.lost)} inside an amplitude that your model ties, so here "
@@ -206,7 +207,8 @@ def _table_sentences(verdict: TableVerdict, system: System) -> Iterator[str]:
     if verdict.order == 0:
         yield f"Your table obeys {symmetry}."
     else:
-        yield f"Your table does not obey {symmetry}. {_fault(verdict)} {_order_that_gives(verdict.order, system)}"
+        order = _order_that_gives(verdict.order, system)
+        yield f"Your table does not obey {symmetry}. {_fault(verdict)} {order}"
     if verdict.flipped:
         yield (
             "That is apart from the sign of these whole amplitudes, on which no rate of a single channel "

@@ -86,9 +86,11 @@ def _cautions(answer: Answer) -> Iterator[str]:
     used = SYMMETRIES[system.symmetry or "U"]
     words = {
         Concern.OTHER_SYMMETRY: f"SU(3) does not relate this decay to others here, so {used} is used.",
-        Concern.RESTS_ON_CKM_FIT: "S rests on the CKM parameters, whose global fit includes S(B0 -> J/psi K_S).",
+        Concern.RESTS_ON_CKM_FIT: "S rests on the CKM parameters, whose global fit includes "
+        "S(B0 -> J/psi K_S).",
         Concern.IDLE_SECOND_TERM: NO_SECOND_TERM.format(system),
-        Concern.HALF_OF_KAON: f"{''.join(answer.query.kaons)} is given half the rate of the favoured neutral kaon.",
+        Concern.HALF_OF_KAON: f"{''.join(answer.query.kaons)} is given half the rate of the favoured "
+        "neutral kaon.",
     }
     for caution in answer.cautions:
         if isinstance(caution, ModelDoubts):

@@ -14,7 +14,8 @@ from flavorsum.model.system import System
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 WORDS = {
-    Obstacle.FORBIDDEN: "the symmetries that are assumed, or the statistics of its products, forbid this decay",
+    Obstacle.FORBIDDEN: "the symmetries that are assumed, or the statistics of its products, forbid "
+    "this decay",
     Obstacle.CLOSED: "its channel is closed",
     Obstacle.NEUTRAL_KAON: "its parent decays as K_S or K_L",
     Obstacle.KAON_PAIR: "the share of K_S and K_L in a pair of neutral kaons depends on their partial waves",
@@ -29,10 +30,11 @@ WORDS = {
     Obstacle.NEEDS_TWO_PHASES: "A_CP needs two weak phases",
     Obstacle.NO_ASYMMETRY: "the difference of its rates vanishes in the symmetry limit, so it has no natural "
     "size",
-    Obstacle.NO_SCALE: "its strong amplitudes vanish in the symmetry limit, so nothing sets the size of their "
-    "breaking",
+    Obstacle.NO_SCALE: "its strong amplitudes vanish in the symmetry limit, so nothing sets the size of "
+    "their breaking",
     Obstacle.NEEDS_FIT: "only the fit of a decay to two bodies gives this kind of quantity",
-    Obstacle.NEEDS_TWO_WAVES: "the fit has α, β, γ and φ only for a weak decay to a baryon and a spinless meson",
+    Obstacle.NEEDS_TWO_WAVES: "the fit has α, β, γ and φ only for a weak decay to a baryon and a "
+    "spinless meson",
     Obstacle.NEEDS_TWO_VECTORS: "the fit has f_L only for a weak decay to two vector mesons",
     Obstacle.NEEDS_EIGENSTATE: "the fit has S only for a CP eigenstate of one wave, or of two vector mesons",
     Obstacle.NO_FORM: "the fit has no such quantity",

@@ -67,7 +67,7 @@ class FoundMinimum(NamedTuple):
 
 
 class RivalSolution(NamedTuple):
-    """A solution at `delta_chi2` that gives another `value` for an `answer`, and differs in so many `more`."""
+    """A solution at `delta_chi2` with another `value` for an `answer`, and for so many `more`."""
 
     delta_chi2: float
     answer: Answer

@@ -54,7 +54,7 @@ class PolarisedTest:
 
 
 class Polarised:
-    """The tests and the predictions for one `kind` of polarisation, whose measured `values` are by channel."""
+    """The tests and predictions for one `kind` of polarisation, whose measured `values` are by channel."""
 
     def __init__(self, kind: Kind, rates: Rates, rules: GradedRules) -> None:
         self.kind = kind

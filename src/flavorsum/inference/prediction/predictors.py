@@ -188,7 +188,8 @@ def _rule_cases(question: Question) -> list[_RuleCase]:
     options = question.options
     if not options.breaking and not options.epsilon and not has_amplitude_fit(question.solver.system):
         raise FlavorsumError(
-            f"--breaking none is for two bodies. For {question.solver.system} give a small size, such as 0.001."
+            f"--breaking none is for two bodies. For {question.solver.system} give a small size, such as "
+            "0.001."
         )
     wanted = [] if query.measured_kind is A_CP else [(x, query) for x in question.solvers_for_rules]
     wanted += [(x, query.of_kind(A_CP)) for x in question.solvers_for_asymmetry]
@@ -245,7 +246,7 @@ def _of_each_order(findings: Findings, quantity: Observed) -> Iterator[Answer]:
 
 
 def by_natural_size(question: Question, earlier: Sequence[Answer]) -> Iterator[Answer]:
-    """Yield A_CP as 0 with the error that a second weak term of natural size gives it, unless a fit has it."""
+    """Yield A_CP as 0, with the error from a second weak term of natural size, unless a fit has it."""
     is_fitted = any(
         x.target.kind is A_CP and x.method is not Method.SUM_RULE and x.reason is not Obstacle.NOT_FIXED
         for x in earlier

@@ -34,7 +34,8 @@ def read_decay(text: str) -> Query:
     """Return the query of a text that names one decay, or one quantity of a decay."""
     if not isinstance(text, str) or not names_process(unwrapped(text)[0]):
         raise FlavorsumError(
-            f'{quoted(text)} is no decay or quantity. Write one such as "Bs0 -> D- pi+" or "A_CP(B0 -> K0 pi0)".'
+            f'{quoted(text)} is no decay or quantity. Write one such as "Bs0 -> D- pi+" or '
+            '"A_CP(B0 -> K0 pi0)".'
         )
     query = read_query(text)
     if not query.process or query.process.later:
@@ -113,7 +114,7 @@ class Question:
 
     @cached_property
     def solvers_for_asymmetry(self) -> list[Solver]:
-        """Return those with both weak terms in which two weak phases feed the decay, if its A_CP is wanted."""
+        """Return the solvers in which two weak phases feed the decay, if its A_CP is wanted."""
         if self.query.measured_kind not in (None, A_CP):
             return []
         solvers = (self.request.natural_solver(x, self.model) or x for x in self.solvers_for_rules)

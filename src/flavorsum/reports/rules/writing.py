@@ -6,7 +6,7 @@ from flavorsum.formats.files import DOCUMENT_FORMATS, write_document
 from flavorsum.formats.wolfram import wolfram
 from flavorsum.reports.display import Display
 from flavorsum.reports.layouts import layout_of
-from flavorsum.reports.notes import notes
+from flavorsum.reports import notes
 from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.rules.association import KEYS, association, diagram_keys
 from flavorsum.reports.rules.document import require_writable_in_full, result_document, shown_kinds
@@ -47,7 +47,7 @@ def write_result(
     if format == "json":
         yield from result_json(solver, display, provenance)
     elif format == "wolfram":
-        remarks = filter(None, [solver.system.hamiltonian.description, *notes(solver.table)])
+        remarks = filter(None, [solver.system.hamiltonian.description, *notes.notes(solver.table)])
         complete = [KEYS[kind] for kind in kinds if display.orders is None and solver.is_exhaustive(kind)]
         extras: dict[str, object] = {"Notes": list(remarks), "Complete": complete}
         if display.diagram_order is not None:
