@@ -23,24 +23,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import flavorsum as fs
+from flavorsum.core.progress import silent
+from flavorsum.core.quantity import A_CP, PHI, B
 from flavorsum.dataset.datum import Datum, Role
-from flavorsum.inference.amplitudes.options import FitOptions
-from flavorsum.inference.amplitudes.outcomes import Fitted
-from flavorsum.inference.amplitudes.random_fit import RandomFit
-from flavorsum.inference.amplitudes.setting import Setting, setting_of
 from flavorsum.inference.coverage import case_of
+from flavorsum.inference.fit.options import FitOptions
+from flavorsum.inference.fit.setting import Setting, setting_of
+from flavorsum.inference.fit.with_breaking import RandomFit
+from flavorsum.inference.interval import Probe
 from flavorsum.inference.likelihood import Likelihood
-from flavorsum.inference.prediction.question import Question, has_amplitude_fit, read_decay
+from flavorsum.inference.predict.question import Question, has_amplitude_fit, read_decay
 from flavorsum.inference.prior import Prior, SecondTerm
 from flavorsum.inference.request import Request
 from flavorsum.inference.search.descent import descended
-from flavorsum.inference.search.minima import Minima
+from flavorsum.inference.search.minima import Minima, one_thread
 from flavorsum.inference.search.objective import Objective
-from flavorsum.inference.search.probe import Probe
+from flavorsum.inference.search.solutions import Fitted
 from flavorsum.inference.search.structure import Structure
-from flavorsum.inference.threads import one_thread
-from flavorsum.model.progress import silent
-from flavorsum.model.quantity import A_CP, PHI, B
 
 ROOT = Path(__file__).parent.parent
 TABLE = ROOT / "src" / "flavorsum" / "inference" / "amplitudes" / "coverage.toml"

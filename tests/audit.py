@@ -22,18 +22,17 @@ import pdg_accounting
 from helpers import data_of
 
 import flavorsum as fs
+from flavorsum.core.measurement import Estimate, Inputs, central
+from flavorsum.core.quantity import PHI
 from flavorsum.dataset.as_measured import AsMeasured
 from flavorsum.dataset.datum import Role
 from flavorsum.dataset.modes import listed_fractions
+from flavorsum.hadrons.catalogue import UnsettledError
 from flavorsum.hadrons.database import query
-from flavorsum.hadrons.inference import process_of
 from flavorsum.hadrons.particles import is_closed, particles
-from flavorsum.hadrons.resonance_multiplets import UnsettledError
+from flavorsum.hadrons.processes import process_of
 from flavorsum.hadrons.resonances import resonant_particles
-from flavorsum.inference.convex.amplitudes import Amplitudes
-from flavorsum.model.inputs import Inputs, central
-from flavorsum.model.measurement import Estimate
-from flavorsum.model.quantity import PHI
+from flavorsum.inference.convex.conditions import Amplitudes
 from flavorsum.solver.general.limits import ordered_count
 
 SYMMETRIES = ("U", "I", "V", "SU3")

@@ -11,9 +11,9 @@ import sympy
 
 import flavorsum as fs
 from flavorsum import cli
+from flavorsum.core.measurement import Inputs
 from flavorsum.dataset.modes import listed_fractions
 from flavorsum.hadrons.final_states import as_listed
-from flavorsum.model.inputs import Inputs
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

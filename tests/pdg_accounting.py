@@ -11,20 +11,20 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from flavorsum.data import parts, pdg, properties
-from flavorsum.data.asymmetries import asymmetries_by_entry
-from flavorsum.data.mode_text import readings
-from flavorsum.data.modes import meaning, modes_by_entry
-from flavorsum.data.parameters import listed_parameters, parameters_by_entry
-from flavorsum.data.ratios import listed_ratios
-from flavorsum.dataset.combining import best_of
+from flavorsum.core.measurement import Estimate, Found, Measurement, Missing, Mode, as_found
+from flavorsum.core.reasons import Cause
+from flavorsum.dataset.kaons import best_of
 from flavorsum.dataset.modes import cp_asymmetries, listed_as_seen, listed_cp_asymmetries
 from flavorsum.hadrons.final_states import MIXED_KAONS, body, flavor_states
 from flavorsum.hadrons.particles import Particle, particles
 from flavorsum.hadrons.resonances import resonant_particles
 from flavorsum.hadrons.subjects import exists
-from flavorsum.model.causes import Cause
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode, as_found
+from flavorsum.pdg import listings, mode_text, properties
+from flavorsum.pdg.asymmetries import asymmetries_by_entry
+from flavorsum.pdg.decay_parameters import listed_parameters, parameters_by_entry
+from flavorsum.pdg.mode_text import readings
+from flavorsum.pdg.modes import meaning, modes_by_entry
+from flavorsum.pdg.ratios import listed_ratios
 
 USED = "USED"
 UNEXPLAINED = "UNEXPLAINED"
@@ -59,7 +59,7 @@ _UNKNOWN = re.compile(
 
 
 class Account(NamedTuple):
-    entry: pdg.PdgEntry
+    entry: listings.PdgEntry
     fate: Fate
 
 
@@ -67,7 +67,9 @@ def parents() -> list[Particle]:
     """Return the hadrons that have a listing, and the tau."""
     known = [*particles().values(), *resonant_particles().values(), *map(body, MIXED_KAONS)]
     return [
-        x for x in known if not x.is_antiparticle and (x.is_hadron or x.name == "tau-") and pdg.entries(x)
+        x
+        for x in known
+        if not x.is_antiparticle and (x.is_hadron or x.name == "tau-") and listings.entries(x)
     ]
 
 
@@ -78,7 +80,7 @@ def accounts() -> dict[str, Account]:
     for parent in parents():
         for name, fate in _fates(parent):
             if name not in found or _rank(fate) < _rank(found[name].fate):
-                found[name] = Account(pdg.entries(parent)[name], fate)
+                found[name] = Account(listings.entries(parent)[name], fate)
     return found
 
 
@@ -103,8 +105,8 @@ def _fates(parent: Particle) -> Iterator[tuple[str, Fate]]:
     asymmetries = asymmetries_by_entry(parent)
     parameters = parameters_by_entry(parent)
     ratios = {x.entry.identifier: [x.top, x.bottom] for x in listed_ratios(parent)}
-    linked = pdg.modes_in_ratios(parent)
-    for name, entry in pdg.entries(parent).items():
+    linked = listings.modes_in_ratios(parent)
+    for name, entry in listings.entries(parent).items():
         if name in modes:
             continue
         if name in taken:
@@ -136,7 +138,7 @@ def _taken(parent: Particle) -> dict[str, Fate]:
     for one in found:
         if isinstance(one, Estimate):
             sources = [*one.sources, *(x.source for x in one.inputs)]
-            taken |= {x.split()[-1]: USED for x in sources if pdg.is_source(x)}
+            taken |= {x.split()[-1]: USED for x in sources if listings.is_source(x)}
         elif one.limit:
             taken.setdefault(one.limit.source.split()[-1], Cause.UPPER_LIMIT)
     return taken
@@ -149,7 +151,7 @@ def _passed_over(found: Found) -> Fate:
 
 def _of_modes(parent: Particle, taken: dict[str, Fate]) -> Iterator[tuple[str, Fate]]:
     read = modes_by_entry(parent)
-    for name, entry in pdg.entries(parent).items():
+    for name, entry in listings.entries(parent).items():
         if not entry.data_type.startswith("BF"):
             continue
         if name in taken:
@@ -157,7 +159,7 @@ def _of_modes(parent: Particle, taken: dict[str, Fate]) -> Iterator[tuple[str, F
         elif name not in read:
             yield name, Cause.INCLUSIVE  # as the PDG marks it
         elif not read[name]:
-            yield name, _of_unread(parts.NEXT_STEP.split(meaning(entry))[0])
+            yield name, _of_unread(mode_text.NEXT_STEP.split(meaning(entry))[0])
         elif not _is_fed(parent, read[name]):
             yield name, Cause.NOT_FED
         else:
@@ -185,7 +187,7 @@ def _of_unread(head: str) -> Fate:
     return Cause.INCLUSIVE if _INCLUSIVE.search(head) else UNEXPLAINED
 
 
-def _of_ratio(entry: pdg.PdgEntry, terms: list[Fate], is_quotient: bool) -> Fate:
+def _of_ratio(entry: listings.PdgEntry, terms: list[Fate], is_quotient: bool) -> Fate:
     """Return the fate of a ratio that is not used itself. Most are what the value of a mode was made from."""
     if isinstance(entry.found, Missing) and not entry.found.limit:
         return entry.found.cause
@@ -200,7 +202,7 @@ def _of_ratio(entry: pdg.PdgEntry, terms: list[Fate], is_quotient: bool) -> Fate
     return Cause.TWIN if terms else UNEXPLAINED
 
 
-def _of_property(parent: Particle, entry: pdg.PdgEntry) -> Fate:
+def _of_property(parent: Particle, entry: listings.PdgEntry) -> Fate:
     """Return the fate of a mass, width or lifetime that is not used."""
     if isinstance(entry.found, Missing):
         return Cause.RANGE if entry.found.limit else entry.found.cause
@@ -217,14 +219,14 @@ def _of_asymmetry(parent: Particle, modes: list[Mode]) -> Fate:
     return _passed_over(alone[0]) if alone else Cause.NOT_FED
 
 
-def _of_unread_observable(entry: pdg.PdgEntry) -> Fate:
+def _of_unread_observable(entry: listings.PdgEntry) -> Fate:
     if _OTHER_OBSERVABLE.search(entry.description):
         return Cause.OTHER_QUANTITY
     if isinstance(entry.found, Missing):
         return entry.found.cause
     if re.search(r"D\(CP\(|D_CP\^|c cbar K", entry.description):
         return Cause.MIXTURE
-    return _of_unread(parts.NEXT_STEP.split(entry.description.partition("-->")[2])[0])
+    return _of_unread(mode_text.NEXT_STEP.split(entry.description.partition("-->")[2])[0])
 
 
 def main(arguments: list[str]) -> None:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 try:
     from flavorsum.api.calls import check, count, derive
     from flavorsum.api.results import Rule, RuleSet, SumRules
+    from flavorsum.core.channel import Channel
+    from flavorsum.core.hamiltonian import Hamiltonian
+    from flavorsum.core.multiplet import Multiplet
+    from flavorsum.core.rules import Verdict
+    from flavorsum.core.system import System
     from flavorsum.errors import FlavorsumError
-    from flavorsum.model.channel import Channel
-    from flavorsum.model.hamiltonian import Hamiltonian
-    from flavorsum.model.multiplet import Multiplet
-    from flavorsum.model.relation import Verdict
-    from flavorsum.model.system import System
     from flavorsum.survey.scan import Survey, survey
     from flavorsum.version import __version__
 except KeyboardInterrupt:  # these imports are most of a short run, and come before the command can catch it

@@ -8,16 +8,15 @@ import pytest
 from helpers import fraction, listed
 from pdg_accounting import UNEXPLAINED, USED, accounts, counts
 
-from flavorsum.data import pdg, properties
-from flavorsum.data.modes import listed_modes
-from flavorsum.dataset.listings import PdgListing
+from flavorsum.core.measurement import Inputs, Missing
+from flavorsum.core.quantity import KINDS, Quantity
+from flavorsum.core.reasons import Cause
+from flavorsum.dataset.lookup import PdgListing
 from flavorsum.dataset.modes import listed_fractions
 from flavorsum.hadrons.final_states import final_state
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.causes import Cause
-from flavorsum.model.inputs import Inputs
-from flavorsum.model.measurement import Missing
-from flavorsum.model.quantity import KINDS, Quantity
+from flavorsum.pdg import listings, properties
+from flavorsum.pdg.modes import listed_modes
 
 
 def look_up(text):
@@ -40,7 +39,7 @@ def test_each_entry_is_used_or_has_a_reason():
 )
 def test_an_entry_that_is_not_understood_shows_up(monkeypatch, identifier, description):
     parent = particles()["D0"]
-    entries = pdg.entries(parent)
+    entries = listings.entries(parent)
     taken = {name: x for name, x in pdg_accounting._taken(parent).items() if name != identifier}
     monkeypatch.setitem(entries, identifier, replace(entries[identifier], description=description))
     monkeypatch.setattr(pdg_accounting, "_taken", lambda _: taken)
@@ -56,9 +55,11 @@ def test_each_reason_has_a_cause_and_names_its_entry():
 
 
 def test_each_quirk_is_about_an_entry():
-    assert pdg.quirks_by_entry().keys() - accounts().keys() == set()
+    assert listings.quirks_by_entry().keys() - accounts().keys() == set()
     assert [
-        name for name, (entry, _) in accounts().items() if name in pdg.quirks_by_entry() and not entry.quirks
+        name
+        for name, (entry, _) in accounts().items()
+        if name in listings.quirks_by_entry() and not entry.quirks
     ] == []
 
 

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, run_apart
 
 import flavorsum as fs
-from flavorsum.data import pdg
+from flavorsum.pdg import listings
 
 IDENTIFIER = re.compile(r"\b[SMB]\d{3}[A-Z.][A-Z0-9]+\b|\bS\d{3}T\b")
 WARNING = "PDG 2028 is used, but our reading of its entries was checked only for PDG 2026."
@@ -60,7 +60,7 @@ def test_an_entry_whose_text_has_changed_gives_no_value(later):
 def test_an_edition_that_we_have_not_checked_is_said_once(call, monkeypatch):
     result = call("tau- -> pi- nu")
     assert "was checked only" not in " ".join(result.render().split())
-    monkeypatch.setattr(pdg, "edition", lambda: "2028")
+    monkeypatch.setattr(listings, "edition", lambda: "2028")
     assert " ".join(result.render().split()).count(WARNING) == 1
 
 
@@ -78,8 +78,8 @@ def test_each_identifier_that_we_rely_on_has_its_text():
             yield key
             yield from strings(value) if isinstance(value, dict) else [value] * isinstance(value, str)
 
-    named = {text for text in strings(pdg.quirks()) if IDENTIFIER.fullmatch(text)}
-    assert named == pdg.quirks_by_entry().keys()
+    named = {text for text in strings(listings.quirks()) if IDENTIFIER.fullmatch(text)}
+    assert named == listings.quirks_by_entry().keys()
     for path in (ROOT / "src").rglob("*.*"):
         if path.suffix in (".py", ".toml") and path.name != "quirks.toml":
             code = re.sub(r'(?s)""".*?"""', "", path.read_text(encoding="utf-8"))

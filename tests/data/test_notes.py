@@ -8,10 +8,10 @@ from helpers import data_of, fit_in_limit, fraction, listed
 from pdg_accounting import USED, accounts
 
 import flavorsum as fs
-from flavorsum.data import pdg
+from flavorsum.core.reasons import Cause
 from flavorsum.hadrons.database import query
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.causes import Cause
+from flavorsum.pdg import listings
 
 NOTES = """
     SELECT m.pdgid, m.comment, f.text FROM pdgmeasurement m
@@ -136,6 +136,6 @@ def test_an_average_of_phases_is_named():
 
 
 def test_s_of_j_psi_rho_is_that_of_a_cp_even_wave():
-    entries = pdg.entries(particles()["B0"])
+    entries = listings.entries(particles()["B0"])
     phase = math.radians(entries["S042BEF"].found.value)
     assert entries["S042SPR"].found.value == pytest.approx(-math.sin(phase), abs=0.01)

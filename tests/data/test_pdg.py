@@ -7,14 +7,13 @@ import warnings
 import pytest
 from helpers import fraction, listed
 
-from flavorsum.data import pdg, properties
-from flavorsum.data.mode_text import readings
-from flavorsum.data.modes import listed_modes
+from flavorsum.core.measurement import Estimate, Inputs, Measurement
 from flavorsum.dataset.modes import listed_cp_asymmetries, listed_fractions
 from flavorsum.hadrons.final_states import flavor_states
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.inputs import Inputs
-from flavorsum.model.measurement import Estimate, Measurement
+from flavorsum.pdg import listings, properties
+from flavorsum.pdg.mode_text import readings
+from flavorsum.pdg.modes import listed_modes
 
 PARENTS = [p for p in particles().values() if p.id > 0 and (p.mass or 0) > 400]
 
@@ -22,9 +21,8 @@ PARENTS = [p for p in particles().values() if p.id > 0 and (p.mass or 0) > 400]
 def entry(identifier):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import pdg
 
-        return pdg.connect().get(identifier)
+        return listings.connect().get(identifier)
 
 
 @pytest.mark.parametrize(
@@ -108,11 +106,11 @@ def detected(entry):
 
 def test_no_accepted_mode_is_smaller_than_its_sub_modes():
     pairs = [
-        (pdg.entries(parent)[part.above], part)
+        (listings.entries(parent)[part.above], part)
         for parent in PARENTS
         for used in [accepted(parent)]
-        for part in pdg.entries(parent).values()
-        if isinstance(getattr(pdg.entries(parent).get(part.above), "found", None), Measurement)
+        for part in listings.entries(parent).values()
+        if isinstance(getattr(listings.entries(parent).get(part.above), "found", None), Measurement)
         if part.above in used and part.data_type.startswith("BFX") and isinstance(part.found, Measurement)
     ]
     # A whole that is a chain is left out, as the fit fractions of its parts interfere.
@@ -131,7 +129,7 @@ def test_entries_that_disagree_are_named():
 
 
 def test_an_identifier_that_an_edition_lacks_is_missing(monkeypatch):
-    monkeypatch.setitem(pdg.quirks()["resonances"], "phi", {"K+ K-": "M004.9999"})
+    monkeypatch.setitem(listings.quirks()["resonances"], "phi", {"K+ K-": "M004.9999"})
     modes = listed_modes.__wrapped__(particles()["Ds+"])
     assert any("has no entry M004.9999" in getattr(mode.found, "reason", "") for mode in modes)
 

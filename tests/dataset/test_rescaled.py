@@ -8,11 +8,10 @@ import pytest
 from helpers import data_of, fit_in_limit, listed, rows_of
 
 import flavorsum as fs
-from flavorsum.data import pdg, rescaled
-from flavorsum.data.modes import listed_modes
+from flavorsum.core.measurement import Estimate, Inputs, Measurement, Rescaled
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.inputs import Inputs
-from flavorsum.model.measurement import Estimate, Measurement, Rescaled
+from flavorsum.pdg import listings, rescaled
+from flavorsum.pdg.modes import listed_modes
 
 BS = "Bs0 -> D*0bar K- pi+"
 B0 = "B0 -> D*0bar pi+ pi-"
@@ -49,11 +48,11 @@ def test_an_average_of_two_ratios_keeps_the_error_of_the_production_fraction():
 def test_every_reading_gives_back_its_entry():
     count = 0
     for parent in pdg_accounting.parents():
-        for name in pdg.rescaled_averages(parent):
-            if found := rescaled.rescaling(parent, pdg.source(name)):
+        for name in listings.rescaled_averages(parent):
+            if found := rescaled.rescaling(parent, listings.source(name)):
                 factors = [(Estimate.of(x.listed), x.power) for x in found.normalisations]
                 value = Inputs().estimate(Estimate.of(found.measured).rescaled(factors))
-                entry = pdg.value_of(parent, name)
+                entry = listings.value_of(parent, name)
                 assert (value.n, value.s) == pytest.approx((entry.value, entry.error), rel=0.03), name
                 count += "." in name
     assert count > 300
@@ -65,7 +64,7 @@ def test_no_plain_factor_is_a_channel_of_the_same_system():
     for parent in pdg_accounting.parents():
         for found in (mode.found for mode in listed_modes(parent) if isinstance(mode.found, Estimate)):
             factors = (x for one in found.factors if isinstance(one, Rescaled) for x in one.arguments[1:])
-            own = {x.source.split()[-1] for x in factors} & pdg.entries(parent).keys()
+            own = {x.source.split()[-1] for x in factors} & listings.entries(parent).keys()
             pairs |= {(found.source, name) for name in own}
     assert pairs == {("PDG 2026 S041.643", "S041.440")}
 
@@ -85,19 +84,19 @@ def test_the_listed_value_stays_where_the_footnotes_do_not_settle_it(process):
 @pytest.mark.parametrize(("old", "new"), [("1.178", "1.278"), ("0.091", "0.191"), ("6.2+-", "9.2+-")])
 def test_a_footnote_that_does_not_give_its_entry_is_not_used(old, new, monkeypatch):
     parent = particles()["Bs0"]
-    average = pdg.rescaled_averages(parent)["S086.165"]
-    assert rescaled.rescaling.__wrapped__(parent, pdg.source("S086.165"))
+    average = listings.rescaled_averages(parent)["S086.165"]
+    assert rescaled.rescaling.__wrapped__(parent, listings.source("S086.165"))
     footnotes = [[text.replace(old, new) for text in texts] for texts in average.footnotes]
-    monkeypatch.setitem(pdg.rescaled_averages(parent), "S086.165", average._replace(footnotes=footnotes))
-    assert rescaled.rescaling.__wrapped__(parent, pdg.source("S086.165")) is None
+    monkeypatch.setitem(listings.rescaled_averages(parent), "S086.165", average._replace(footnotes=footnotes))
+    assert rescaled.rescaling.__wrapped__(parent, listings.source("S086.165")) is None
 
 
 def test_an_entry_on_a_cycle_keeps_its_listed_value():
     """Here the normalisation is made to rest on the very entry that was measured against it."""
     parent = particles()["Bs0"]
-    entry = Estimate.of(pdg.value_of(parent, "S086.165"))
+    entry = Estimate.of(listings.value_of(parent, "S086.165"))
     normalisation = Estimate.of(Measurement(0.85, 0.07, 0.07, "a ratio")).against(entry)
-    table = {"S042.239": replace(normalisation, sources=(pdg.source("S042.239"),))}
+    table = {"S042.239": replace(normalisation, sources=(listings.source("S042.239"),))}
     assert rescaled.as_measured(parent, entry, lambda _: table) == entry
     assert rescaled.as_measured(parent, entry, lambda _: {}) != entry
 

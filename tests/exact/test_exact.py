@@ -82,7 +82,7 @@ def test_merged_channels_count_towards_the_limit():
 
 def test_a_large_output_is_announced():
     from flavorsum.reports.display import Display
-    from flavorsum.reports.rules.writing import announcement
+    from flavorsum.reports.rules.export import announcement
 
     large, small = (fs.derive(f"0 -> {n}x1/2")._solver for n in (20, 16))
     assert "about 1,4" in announcement(large, "json", Display())

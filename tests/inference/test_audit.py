@@ -9,8 +9,8 @@ import pytest
 
 from flavorsum.dataset import modes
 from flavorsum.hadrons.particles import particles
-from flavorsum.inference.comparison import predictions
-from flavorsum.inference.search.probe import Interval
+from flavorsum.inference.interval import Interval
+from flavorsum.inference.rules import predictions
 
 ONCE_WRONG = [
     ("J/psi -> rho0 pi0", "I"),

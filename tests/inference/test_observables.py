@@ -8,13 +8,12 @@ from brute_force_su3 import amplitudes
 from helpers import compare_with, data_of, run
 
 import flavorsum as fs
-from flavorsum.data.parameters import listed_parameters
+from flavorsum.core.measurement import Estimate, Inputs
+from flavorsum.core.quantity import ALPHA, Quantity, S
 from flavorsum.hadrons.final_states import body
 from flavorsum.hadrons.particles import particles
 from flavorsum.hadrons.subjects import conjugated
-from flavorsum.model.inputs import Inputs
-from flavorsum.model.measurement import Estimate
-from flavorsum.model.quantity import ALPHA, Quantity, S
+from flavorsum.pdg.decay_parameters import listed_parameters
 
 I_KPI = (
     "A_CP(B0 -> K+ pi-) + (A_CP(B+ -> K0 pi+) * B(B+ -> K0 pi+) * tau(B0)/tau(B+)"

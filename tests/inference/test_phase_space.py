@@ -8,9 +8,8 @@ from brute_force import Problem, components, irrep
 from scipy.integrate import quad
 
 import flavorsum as fs
-from flavorsum.data.momenta import phase_space_factor
-from flavorsum.data.phase_space import dipole_volume, lepton_weight, lowest_wave, volume
 from flavorsum.hadrons.particles import particles
+from flavorsum.pdg.phase_space import dipole_volume, lepton_weight, lowest_wave, phase_space_factor, volume
 
 
 def momentum(parent, first, second):

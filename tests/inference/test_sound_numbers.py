@@ -6,8 +6,8 @@ import pytest
 from helpers import compare_with, data_of, fit_in_limit, rows_of, run, text_of
 
 import flavorsum as fs
-from flavorsum.data.asymmetries import listed_asymmetries
 from flavorsum.hadrons.particles import particles
+from flavorsum.pdg.asymmetries import listed_asymmetries
 
 
 def performed(data):

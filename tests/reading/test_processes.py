@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from particle import Particle
 
 import flavorsum as fs
+from flavorsum.core.expression import GREEK
 from flavorsum.formats import formulas
 from flavorsum.formats.latex import formula
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.letters import GREEK
 from flavorsum.reading.process import read_process
 
 READ = {

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import flavorsum as fs
-from flavorsum.model.quantity import A_CP, B
+from flavorsum.core.quantity import A_CP, B
 from flavorsum.reading.tables.measurements import read_measurements
 from flavorsum.solver.choice import solver_for
 

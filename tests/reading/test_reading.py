@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flavorsum as fs
+from flavorsum.core.expression import parse
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.expression import parse
 from flavorsum.reading.files import read_text
 from flavorsum.reading.numbers import read_number
 

@@ -4,7 +4,7 @@ import pytest
 from helpers import run
 
 import flavorsum as fs
-from flavorsum.reports.rules.quark_lines import best_layout
+from flavorsum.reports.rules.drawing import best_layout
 
 QUARKS = {
     "D0 -> K- pi+": [2, 2, 2],

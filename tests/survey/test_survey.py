@@ -12,10 +12,10 @@ import pytest
 from helpers import COMMAND, run_apart
 
 import flavorsum as fs
+from flavorsum.core.reasons import Cause
 from flavorsum.dataset.modes import listed_fractions
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.particles import is_closed, particles
-from flavorsum.model.causes import Cause
 from flavorsum.survey import executors
 
 

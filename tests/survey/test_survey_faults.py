@@ -12,8 +12,9 @@ import pytest
 from distributed import LocalCluster
 
 import flavorsum as fs
-from flavorsum.survey import cluster, executors
-from flavorsum.survey.checkpoint import Checkpoint
+from flavorsum.survey import executors
+from flavorsum.survey import executors as cluster
+from flavorsum.survey.work import Checkpoint
 
 ROWS = [{"process": "D0 -> P+ P-", "error": None}]
 
@@ -45,7 +46,7 @@ def test_another_edition_of_the_pdg_is_stale(tmp_path, monkeypatch):
     small_survey(checkpoint=tmp_path)
     small_survey(checkpoint=tmp_path, progress=lambda *step: steps.append(step))
     assert len(steps) == 1
-    monkeypatch.setattr("flavorsum.data.pdg.edition", lambda: "2028")
+    monkeypatch.setattr("flavorsum.pdg.listings.edition", lambda: "2028")
     monkeypatch.setattr(executors, "_starts", lambda executor: False)
     small_survey(checkpoint=tmp_path, progress=lambda *step: steps.append(step))
     assert len(steps) > 2

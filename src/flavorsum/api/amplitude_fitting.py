@@ -17,17 +17,17 @@ from flavorsum.api.estimates import (
     estimate_of,
     prediction_of,
 )
+from flavorsum.api.keywords import SystemKeywords
 from flavorsum.api.likelihoods import Likelihood
-from flavorsum.api.options import SystemKeywords
 from flavorsum.api.report import Report
+from flavorsum.core.progress import Progress
 from flavorsum.formats.document import Document
-from flavorsum.inference.amplitudes.options import FitOptions, checked_breaking
-from flavorsum.inference.amplitudes.results import Results, in_section, settings_of
 from flavorsum.inference.answer import Answer, Section
+from flavorsum.inference.fit.options import FitOptions, checked_breaking
+from flavorsum.inference.fit.results import FitResults, in_section, settings_of
 from flavorsum.inference.request import Parameters, Request, Texts, as_list
-from flavorsum.model.progress import Progress
 from flavorsum.reading.models.source import ModelLike
-from flavorsum.reading.parameters import read_parameters
+from flavorsum.reading.numbers import read_parameters
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.amplitude_fit.document import amplitude_fit_document
@@ -80,10 +80,10 @@ class AmplitudeFit(Report):
     With `epsilon` there are no degrees of freedom and no p-value.
     """
 
-    _results: Results
+    _results: FitResults
     _chi2: float
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: FitResults) -> None:
         vars(self).update(_results=results, _account=results.account, _chi2=results.fit.chi2)
 
     @property
@@ -281,4 +281,4 @@ def fit_amplitudes(
         data, correlations, parameters, only, exclude, average, phase_space, progress, **options
     )
     setting, natural = settings_of(system, request, fit_options, source, predict, observable)
-    return AmplitudeFit(Results(setting, fit_options, natural))
+    return AmplitudeFit(FitResults(setting, fit_options, natural))

@@ -7,21 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.options import SystemKeywords
+from flavorsum.amplitudes.basis import SUPPRESSED_TERM
+from flavorsum.api.keywords import SystemKeywords
 from flavorsum.api.report import Report
+from flavorsum.core.progress import Progress
 from flavorsum.formats.document import Document
-from flavorsum.inference.amplitudes.options import checked_second_term
-from flavorsum.inference.convex.fitting import LARGEST_BREAKING, Fitting, convex_fit
+from flavorsum.inference.convex.fitting import LARGEST_BREAKING, ConvexFit, convex_fit
+from flavorsum.inference.fit.options import checked_second_term
 from flavorsum.inference.request import Parameters, Request, Texts, checked_size
-from flavorsum.model.progress import Progress
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
+from flavorsum.reports.bound import fit_data, fit_document, fit_plot, range_data
 from flavorsum.reports.display import Display
-from flavorsum.reports.fit.document import fit_document
-from flavorsum.reports.fit.json import fit_data, range_data
-from flavorsum.reports.fit.plot import fit_plot
 from flavorsum.reports.provenance import recorded
-from flavorsum.theory.basis import SUPPRESSED_TERM
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,9 +45,9 @@ class Range:
 class Fit(Report):
     """The answers of `bound`. A figure is None if the solver did not converge."""
 
-    _fitting: Fitting
+    _fitting: ConvexFit
 
-    def __init__(self, fitting: Fitting) -> None:
+    def __init__(self, fitting: ConvexFit) -> None:
         found = [Range(**range_data(x)) for x in fitting.answers if x.interval]
         vars(self).update(_fitting=fitting, _account=fitting.account)
         vars(self).update(ranges=tuple(x for x in found if not x.relative_to))

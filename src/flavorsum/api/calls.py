@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, Unpack
 
-from flavorsum.api.options import CheckKeywords, SystemKeywords
+from flavorsum.api.keywords import CheckKeywords, SystemKeywords
 from flavorsum.api.results import RuleSet, SumRules
-from flavorsum.model.channel import CP
-from flavorsum.model.progress import Progress, Reporter
-from flavorsum.model.relation import Verdict
+from flavorsum.core.channel import CP
+from flavorsum.core.progress import Progress, Reporter
+from flavorsum.core.rules import Verdict
 from flavorsum.reading.system import SystemLike, system_of
 from flavorsum.reports.provenance import recorded
 from flavorsum.solver.choice import solver_for

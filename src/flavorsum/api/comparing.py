@@ -7,19 +7,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flavorsum.api.options import SystemKeywords
+from flavorsum.api.keywords import SystemKeywords
 from flavorsum.api.report import Report
+from flavorsum.core.channel import Channel
+from flavorsum.core.measurement import Estimate, Missing, central, error
+from flavorsum.core.progress import Progress
+from flavorsum.core.rules import Terms
 from flavorsum.formats.document import Document
 from flavorsum.inference.answer import Answer
-from flavorsum.inference.comparison.findings import Analysis
-from flavorsum.inference.comparison.polarised import PolarisedTest
-from flavorsum.inference.comparison.rule_tests import RuleTest
 from flavorsum.inference.request import Parameters, Request, Texts
-from flavorsum.model.channel import Channel
-from flavorsum.model.inputs import central, error
-from flavorsum.model.measurement import Estimate, Missing
-from flavorsum.model.progress import Progress
-from flavorsum.model.rules import Terms
+from flavorsum.inference.rules.analysis import RuleAnalysis
+from flavorsum.inference.rules.rule_tests import PolarisedTest, RuleTest
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.comparison import document as comparison
@@ -82,9 +80,9 @@ def _rule_prediction(answer: Answer) -> RulePrediction:
 class Comparison(Report):
     """Sum rules against measurements, as `compare` returns them. Channels are given by their index."""
 
-    _analysis: Analysis
+    _analysis: RuleAnalysis
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: RuleAnalysis) -> None:
         vars(self).update(_analysis=analysis, _account=analysis.account)
 
     @cached_property
@@ -189,4 +187,4 @@ def compare(
         data, correlations, parameters, only, exclude, average, bool(phase_space), progress, **options
     )
     case = request.case(request.solver(system), observable=observable)
-    return Comparison(Analysis(case.dataset, case.kinematics, epsilon))
+    return Comparison(RuleAnalysis(case.dataset, case.kinematics, epsilon))

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 from flavorsum.errors import FlavorsumError, choice
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
-from flavorsum.formats.json import stream
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, stream, write_document
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.plain import PlainDatum, PlainTable, Unread, read_plain
+from flavorsum.reading.tables.data import PlainDatum, PlainTable, Unread, read_plain
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.data_table import datum_data, table_csv, table_data, table_document
+from flavorsum.reports.display import Frozen
 from flavorsum.reports.provenance import Provenance, recorded
-from flavorsum.reports.views import Frozen
 
 DATA_FORMATS = (*DOCUMENT_FORMATS, "csv")
 

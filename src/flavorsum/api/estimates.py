@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flavorsum.inference.search.probe import Interval
+from flavorsum.inference.interval import Interval
 
 
 @dataclass(frozen=True)

@@ -11,34 +11,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flavorsum.api.estimates import FlatRange, Prediction, estimate_of
-from flavorsum.api.options import SystemKeywords
+from flavorsum.api.keywords import SystemKeywords
+from flavorsum.core.measurement import ReasonedError
+from flavorsum.core.progress import Progress, silent
 from flavorsum.dataset.datum import MEASURED
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.exact.rows import Array
 from flavorsum.inference import likelihood as stacked
-from flavorsum.inference.amplitudes.options import MAX_STARTS, FitOptions, checked_count, checked_seed
-from flavorsum.inference.amplitudes.outcomes import Fitted
-from flavorsum.inference.amplitudes.results import Results, settings_of
-from flavorsum.inference.amplitudes.setting import Setting
-from flavorsum.inference.amplitudes.subjects import probe_of
-from flavorsum.inference.expressions import Expressions
-from flavorsum.inference.joint import joint
-from flavorsum.inference.request import Parameters, Request, Texts
+from flavorsum.inference.fit.options import MAX_STARTS, FitOptions, checked_count, checked_seed
+from flavorsum.inference.fit.results import FitResults, settings_of
+from flavorsum.inference.fit.setting import Setting
+from flavorsum.inference.fit.targets import probe_of
+from flavorsum.inference.interval import Interval, Probe
+from flavorsum.inference.likelihood import Expressions, joint
+from flavorsum.inference.request import ModelWords, Parameters, Request, Texts
 from flavorsum.inference.search.descent import descended
-from flavorsum.inference.search.gauge import Gauge
-from flavorsum.inference.search.minima import Minima, Search
+from flavorsum.inference.search.minima import Minima, Search, one_thread
 from flavorsum.inference.search.objective import Objective
-from flavorsum.inference.search.probe import Interval, Probe
-from flavorsum.inference.search.structure import Structure
-from flavorsum.inference.threads import one_thread
-from flavorsum.inference.words import Words
-from flavorsum.model.measurement import ReasonedError
-from flavorsum.model.progress import Progress, silent
+from flavorsum.inference.search.solutions import Fitted
+from flavorsum.inference.search.structure import Gauge, Structure
 from flavorsum.reading.models.source import ModelLike, ModelSource
 from flavorsum.reading.system import SystemLike
 from flavorsum.reading.tables.source import TableLike
+from flavorsum.reports.display import Frozen
 from flavorsum.reports.reasons import worded
-from flavorsum.reports.views import Frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,12 +195,12 @@ class Likelihood(Frozen):
         return probe_of(self._stacked, self._settings, formula)
 
     @cached_property
-    def _words(self) -> Words:
+    def _words(self) -> ModelWords:
         """Return the reader of names for the first system, to which any amplitude in an expression
         belongs.
         """
         first = self._settings[0]
-        return Words(first.kinematics, ModelSource(first.custom.user.source), first.dataset.parameters)
+        return ModelWords(first.kinematics, ModelSource(first.custom.user.source), first.dataset.parameters)
 
     @worded
     def predict(self, quantity: str, x: ArrayLike) -> float:
@@ -286,7 +282,7 @@ def likelihood(
         data, correlations, parameters, only, exclude, average, phase_space, progress, **options
     )
     setting, natural = settings_of(system, request, fit_options, source, predict)
-    if fit_options.breaking and (broken := Results(natural or setting, fit_options).broken):
+    if fit_options.breaking and (broken := FitResults(natural or setting, fit_options).broken):
         minima = broken.first_minima
         return Likelihood(minima.objective.likelihood, [broken.setting], minima)
     return Likelihood(setting.likelihood(epsilon=fit_options.epsilon), [setting])

@@ -2,8 +2,8 @@
 
 from typing import Unpack
 
-from flavorsum.api.options import SystemKeywords
-from flavorsum.inference.amplitudes.setting import setting_of
+from flavorsum.api.keywords import SystemKeywords
+from flavorsum.inference.fit.setting import setting_of
 from flavorsum.inference.request import Request
 from flavorsum.reading.models.source import ModelSource
 from flavorsum.reading.system import SystemLike

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from flavorsum.api.options import SystemKeywords
+from flavorsum.api.keywords import SystemKeywords
 from flavorsum.api.report import Report
+from flavorsum.core.progress import Progress
 from flavorsum.dataset.rows import joined_accounts
 from flavorsum.formats.document import Document
-from flavorsum.inference.amplitudes.options import FitOptions
 from flavorsum.inference.answer import Answer
-from flavorsum.inference.prediction.predictors import predicted
+from flavorsum.inference.fit.options import FitOptions
+from flavorsum.inference.predict.predictors import predicted
 from flavorsum.inference.request import Parameters, Request, Texts, as_list
-from flavorsum.model.progress import Progress
 from flavorsum.reading.models.source import ModelLike
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.answers import finite

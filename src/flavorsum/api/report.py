@@ -7,13 +7,11 @@ from typing import Any
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
-from flavorsum.formats.json import stream
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, stream, write_document
 from flavorsum.reading.files import PathLike
-from flavorsum.reports.display import Display
+from flavorsum.reports.display import Display, Displayed, Frozen
+from flavorsum.reports.measurements import rows_summary, unused_rows
 from flavorsum.reports.provenance import Provenance
-from flavorsum.reports.rows import rows_summary, unused_rows
-from flavorsum.reports.views import Displayed, Frozen
 
 
 class Report(Displayed, Frozen):

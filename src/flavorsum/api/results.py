@@ -6,25 +6,23 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
+from flavorsum.core import rules as model
+from flavorsum.core.channel import AMPLITUDE, CP, RATE, Channel
+from flavorsum.core.diagrams import DiagramTable
+from flavorsum.core.rules import Verdict
+from flavorsum.core.system import System
 from flavorsum.errors import choice
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, write_document
-from flavorsum.model import rules as model
-from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel
-from flavorsum.model.diagrams import DiagramTable
-from flavorsum.model.relation import Verdict
-from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.verdict import verdict_on
+from flavorsum.reading.relation import verdict_on
 from flavorsum.reports import notes, plots
-from flavorsum.reports.display import Display, DisplayOptions
+from flavorsum.reports.display import Display, Displayed, DisplayOptions, Frozen
 from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.rules import document as result
-from flavorsum.reports.rules.diagram_plot import diagrams_plot
 from flavorsum.reports.rules.diagrams import diagrams_section
-from flavorsum.reports.rules.lattice_plot import lattice_plot
-from flavorsum.reports.rules.writing import RESULT_FORMATS, write_result
-from flavorsum.reports.views import Displayed, Frozen
+from flavorsum.reports.rules.export import RESULT_FORMATS, write_result
+from flavorsum.reports.rules.plots import diagrams_plot, lattice_plot
 from flavorsum.solver.diagrams import diagram_table
 from flavorsum.solver.interface import Solver
 

@@ -12,7 +12,7 @@ import flavorsum
 from flavorsum.api import calls
 from flavorsum.api.results import RuleSet
 from flavorsum.cli.options import (
-    Breaking,
+    BreakingSize,
     DataOption,
     DataOptions,
     DisplayFlags,
@@ -20,12 +20,12 @@ from flavorsum.cli.options import (
     Free,
     IsospinBreaking,
     ModelPath,
-    Observables,
+    ObservableTexts,
     Output,
     OutputOption,
     Plot,
     Predict,
-    SecondTerm,
+    SecondTermSize,
     Seed,
     SelectionRules,
     Starts,
@@ -34,22 +34,20 @@ from flavorsum.cli.options import (
     TheoryOptions,
     with_groups,
 )
-from flavorsum.cli.subcommand import example
-from flavorsum.cli.terminal import emit, progress_bar, text_options
+from flavorsum.cli.terminal import emit, example, progress_bar, text_options
+from flavorsum.core.channel import KINDS
+from flavorsum.core.system import symmetry_named
 from flavorsum.errors import FlavorsumError, choice, quoted
-from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, write_document
-from flavorsum.formats.json import stream
-from flavorsum.model.channel import KINDS
-from flavorsum.model.system import symmetry_named
+from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, require_writable, stream, write_document
 from flavorsum.reading.system import held_system, system_of
 from flavorsum.reports import plots
 from flavorsum.reports.display import Display
 from flavorsum.reports.multiplets import multiplets_answer
+from flavorsum.reports.notes import selection_notes
 from flavorsum.reports.provenance import Provenance, provenance_of
-from flavorsum.reports.rules import answers
-from flavorsum.reports.rules.lattice_plot import lattice_plot
-from flavorsum.reports.rules.writing import RESULT_FORMATS, announcement
-from flavorsum.reports.selection import selection_notes
+from flavorsum.reports.rules.document import ShortAnswer, count_answer, verdict_answer
+from flavorsum.reports.rules.export import RESULT_FORMATS, announcement
+from flavorsum.reports.rules.plots import lattice_plot
 from flavorsum.reports.survey.document import SURVEY_FORMATS
 from flavorsum.survey.scan import survey as run_survey
 from flavorsum.version import __version__
@@ -57,7 +55,7 @@ from flavorsum.version import __version__
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-Rates = Annotated[
+RatesMethod = Annotated[
     str | None, Option(metavar="METHOD", help="complete (the default), or squaring as in FlaSR.")
 ]
 
@@ -82,7 +80,7 @@ def _format(format: str | None, output: Path | None, allowed: tuple[str, ...]) -
     return format_of(format, output, allowed)
 
 
-def _answer(answer: answers.Answer, provenance: Provenance, format: str, output: Path | None) -> None:
+def _answer(answer: ShortAnswer, provenance: Provenance, format: str, output: Path | None) -> None:
     emit(
         stream(answer[1] | provenance.as_json())
         if format == "json"
@@ -100,7 +98,7 @@ def _answer(answer: answers.Answer, provenance: Provenance, format: str, output:
 def derive(
     *,
     source: SystemOptions,
-    rates: Rates = None,
+    rates: RatesMethod = None,
     certify: Annotated[
         int | None, Option(min=0, metavar="CHANNELS", help="Complete the rate rules up to this size.")
     ] = None,
@@ -132,7 +130,7 @@ def count(*, source: SystemOptions, format: Format = None, output: Output = None
     keywords = source.keywords()
     given = held_system(keywords.pop("system"))
     provenance = provenance_of("count", {"system": given} | keywords)
-    _answer(answers.count_answer(system_of(given, keywords)[0]), provenance, format, output)
+    _answer(count_answer(system_of(given, keywords)[0]), provenance, format, output)
 
 
 @app.command(**example('check "D0 -> K- pi+" "G(D0 -> K+ K-) = G(D0 -> pi+ pi-)"'))
@@ -149,7 +147,7 @@ def check(
     format = _format(format, output, DOCUMENT_FORMATS)
     result = calls.derive(**source.keywords())
     arguments = {**result._provenance.arguments, "relation": relation, "ckm": ckm}
-    verdict = answers.verdict_answer(result.check(relation, ckm), result.system)
+    verdict = verdict_answer(result.check(relation, ckm), result.system)
     _answer(verdict, Provenance("check", arguments), format, output)
 
 
@@ -163,7 +161,7 @@ def plot(
     kind: Annotated[str, Option(help="amplitude, rate or cp.")] = "amplitude",
     rule: Annotated[int | None, Option(min=1, help="Draw this rule on the lattice, counting from 1.")] = None,
     diagrams: Annotated[bool, Option("--diagrams", help="Under SU(3), draw the quark diagrams.")] = False,
-    rates: Rates = None,
+    rates: RatesMethod = None,
     format: Annotated[
         str, Option("--format", help="text, or json to report the file on standard output.")
     ] = "text",
@@ -213,7 +211,7 @@ def compare(
     *,
     source: SystemOptions,
     measured: DataOptions,
-    observable: Observables = None,
+    observable: ObservableTexts = None,
     full: Annotated[bool, OutputOption("--full", help="Also list the rules that lack data.")] = False,
     plot: Plot = None,
     format: Format = None,
@@ -264,7 +262,7 @@ def fit_amplitudes(
     free: Free = None,
     measured: DataOptions,
     predict: Predict = None,
-    observable: Observables = None,
+    observable: ObservableTexts = None,
     scan: Annotated[
         list[str] | None,
         DataOption(
@@ -277,8 +275,8 @@ def fit_amplitudes(
         int | None, DataOption(metavar="N", help="Show so many solutions side by side.")
     ] = None,
     seed: Seed = 0,
-    breaking: Breaking = None,
-    second_term: SecondTerm = None,
+    breaking: BreakingSize = None,
+    second_term: SecondTermSize = None,
     plot: Plot = None,
     format: Format = None,
     output: Output = None,
@@ -307,8 +305,8 @@ def predict(
     model: ModelPath = None,
     free: Free = None,
     measured: DataOptions,
-    breaking: Breaking = None,
-    second_term: SecondTerm = None,
+    breaking: BreakingSize = None,
+    second_term: SecondTermSize = None,
     starts: Starts = None,
     seed: Seed = 0,
     format: Format = None,

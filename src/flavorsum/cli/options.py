@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from flavorsum.cli.subcommand import OUTPUT
+from flavorsum.cli.terminal import OUTPUT
 from flavorsum.errors import FlavorsumError, quoted
 
 SystemOption, ChannelOption, DataOption, DisplayOption, OutputOption = (
@@ -37,7 +37,7 @@ Output = Annotated[
     Path | None,
     OutputOption("--output", "-o", metavar="FILE", help="Write here; the old file stays if that fails."),
 ]
-Observables = Annotated[
+ObservableTexts = Annotated[
     list[str] | None,
     DataOption(metavar="EXPRESSION", help='Its value and error, as of "tau(B+)/tau(B0)". May be repeated.'),
 ]
@@ -54,11 +54,11 @@ Starts = Annotated[
     int | None, DataOption(metavar="N", help="Random starts; by default more until five agree.")
 ]
 Seed = Annotated[int, DataOption(metavar="N", help="The seed of the random starts.")]
-Breaking = Annotated[
+BreakingSize = Annotated[
     str | None,
     DataOption(metavar="fitted|0.2|none", help="The size of the random breaking; by default fitted."),
 ]
-SecondTerm = Annotated[
+SecondTermSize = Annotated[
     float | None,
     DataOption(
         metavar="SIZE", help="The natural size of the second weak term; by default the data weigh it."

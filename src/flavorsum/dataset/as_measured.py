@@ -5,27 +5,96 @@ A quantity from outside the system gets a datum of its own, and so does any othe
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from itertools import product
 from statistics import median
 from typing import NamedTuple
 
 import sympy
 
-from flavorsum.data import pdg
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.expression import Expression
+from flavorsum.core.measurement import (
+    Applied,
+    Estimate,
+    Factor,
+    Found,
+    Inputs,
+    Limit,
+    Measurement,
+    Missing,
+    Relative,
+    Uncertain,
+    central,
+    error,
+    response,
+)
+from flavorsum.core.quantity import A_CP, DECAY_PARAMETERS, PHI, TAU, B, Formula, Kind, Observed, Quantity
 from flavorsum.dataset.dataset import Dataset, Entry, LimitEntry, Sum
 from flavorsum.dataset.datum import Data, Datum, Role
 from flavorsum.dataset.formula_rows import Solved
-from flavorsum.dataset.references import anchor, references_of
+from flavorsum.dataset.modes import listed_as_seen, listed_cp_asymmetries, listed_fractions
 from flavorsum.dataset.replacements import value_of
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.subjects import canonical
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.inputs import Inputs, Uncertain, central, error, response
-from flavorsum.model.measurement import Applied, Estimate, Factor, Limit, Measurement, Missing, Relative
-from flavorsum.model.quantity import A_CP, DECAY_PARAMETERS, PHI, TAU, B, Formula, Kind, Observed, Quantity
+from flavorsum.pdg import listings
+
+# The quantities outside a system that its channels may have been measured against.
+
+
+def anchor(estimate: Estimate) -> Factor:
+    """Return the factor by which an estimate is recognised where others were measured against it."""
+    return estimate.as_product().powers[0][0]
+
+
+@lru_cache(maxsize=2)
+def references_of(dataset: Dataset) -> dict[Factor, list[Quantity]]:
+    """Return the quantities outside the system on which one of its values rests, by their anchor."""
+    every = [*dataset.known.values(), *dataset.matched.sums.values(), *dataset.lifetimes.values()]
+    known = [x for x in every if isinstance(x, Estimate)]
+    needed = {factor for x in known for factor in x.factors - {anchor(x)}}
+    references = defaultdict(list)
+    for quantity, whole in _candidates(dataset, known).items():
+        found = dataset.remainder(whole)
+        if not isinstance(found, Estimate) or anchor(found) not in needed:
+            continue
+        if not dataset.values.subjects.observed(quantity):
+            references[anchor(found)].append(quantity)
+    return dict(references)
+
+
+def _candidates(dataset: Dataset, known: list[Estimate]) -> dict[Quantity, Found]:
+    """Return the quantities in the user's formulas, and all that is listed for some parents.
+
+    These are the system's, and any other with a decay on which a `known` value rests.
+    """
+    values = dataset.values
+    candidates = {x: values.of(x) for row in dataset.user.formulas for x in row.formula.quantities.values()}
+    parents = dict.fromkeys(decay.parent for decay in dataset.decays.values())
+    sources = sorted(
+        {x.source for estimate in known for x in estimate.inputs if listings.is_source(x.source)}
+    )
+    own = {name for parent in parents for name in listings.entries(parent)}
+    foreign = [name for source in sources if (name := source.split()[-1]) not in own]
+    parents |= dict.fromkeys(parent for name in foreign for parent in listings.parents_of(name))
+    tables = (B, listed_as_seen), (B, listed_fractions), (A_CP, listed_cp_asymmetries)
+    for parent, (kind, table) in product(parents, tables):
+        for states, found in table(parent).items():
+            if len(states) == 1:
+                quantity = Quantity(kind, (parent.name,), min(states))
+                candidates.setdefault(quantity, values.current(found, parent.name, states))
+    return candidates
+
+
+def normalisations(dataset: Dataset) -> list[Quantity]:
+    """Return the quantities outside the system whose new value would move one of its channels."""
+    return [quantity for quantities in references_of(dataset).values() for quantity in quantities]
+
+
+# The entries of a data set as they were measured: ratios as ratios, and differences as differences.
 
 EQUAL_BY_ISOSPIN = 0.01  # the relative error of a ratio of two shares of one entry
 LEAST_OWN_ERROR = 0.02  # of the whole error, for a datum all of whose inputs are shared
@@ -140,7 +209,7 @@ class AsMeasured:
             self._add_limit(side, measured, ())
             return
         twins = (x for x in self._data.of_role(Role.MEASUREMENT) if x.expression == side.expression)
-        twin = next((x for x in twins if all(map(pdg.is_source, x.slopes))), None)
+        twin = next((x for x in twins if all(map(listings.is_source, x.slopes))), None)
         is_averaged = len(measured.sources) > 1
         if twin and (is_averaged or not self._dataset.choice.averages):
             self._data.terms.remove(twin)

@@ -2,22 +2,20 @@
 
 from collections.abc import Callable, Mapping
 
-from flavorsum.data import properties
+from flavorsum.core.measurement import Estimate, Found, Limit, Missing, as_found
+from flavorsum.core.quantity import A_CP, M, Observed, rate_kind
+from flavorsum.core.reasons import Cause
 from flavorsum.dataset import modes
-from flavorsum.dataset.combining import best_of
-from flavorsum.dataset.kaons import in_flavor_states
+from flavorsum.dataset.kaons import best_of, in_flavor_states
 from flavorsum.dataset.matching import Channels, Entries, look_up, not_listed
 from flavorsum.dataset.values import Values
-from flavorsum.hadrons.final_states import MIXED_KAONS, Decay, with_kaons
-from flavorsum.hadrons.interference import other_kaon
+from flavorsum.hadrons.final_states import MIXED_KAONS, Decay, other_kaon, with_kaons
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import particles_in
-from flavorsum.model.causes import Cause
-from flavorsum.model.measurement import Estimate, Found, Limit, Missing, as_found
-from flavorsum.model.quantity import A_CP, M, Observed, rate_kind
+from flavorsum.pdg import properties
 
 NOT_CATALOGUED = Missing("its particles are not in the catalogue")
-Table = Callable[[Particle], modes.Known]
+ModeTable = Callable[[Particle], modes.ByFinalState]
 
 
 class ChannelEntries:
@@ -40,7 +38,7 @@ class ChannelEntries:
     def asymmetries(self, indices: list[int]) -> Entries:
         user = self._values.measured(A_CP)
 
-        def own(parent: Particle) -> modes.Known:
+        def own(parent: Particle) -> modes.ByFinalState:
             return modes.cp_asymmetries(parent, (x for x in user.modes if x.parent == parent.name))
 
         return self._merged(indices, user.channels, own, modes.listed_cp_asymmetries)
@@ -56,10 +54,10 @@ class ChannelEntries:
             return Missing("a mixing term, which the PDG does not list")
         return as_found(properties.mass(pair[0])) if pair else NOT_CATALOGUED
 
-    def _users_seen(self, parent: Particle) -> modes.Known:
+    def _users_seen(self, parent: Particle) -> modes.ByFinalState:
         return modes.as_seen(parent, (x for x in self._rates.modes if x.parent == parent.name))
 
-    def _seen(self, parent: Particle, has_users_row: bool) -> modes.Known:
+    def _seen(self, parent: Particle, has_users_row: bool) -> modes.ByFinalState:
         """Return the branching fractions with their K_S and K_L."""
         if has_users_row and not self._mix_kaons:
             return self._users_seen(parent)
@@ -67,10 +65,10 @@ class ChannelEntries:
         with_kaon = {states: x for states, x in listed.items() if set(MIXED_KAONS) & set(min(states))}
         return self._current(parent, with_kaon) | self._users_seen(parent)
 
-    def _current(self, parent: Particle, listed: modes.Known) -> modes.Known:
+    def _current(self, parent: Particle, listed: modes.ByFinalState) -> modes.ByFinalState:
         return {states: self._values.current(x, parent.name, states) for states, x in listed.items()}
 
-    def _users_fractions(self, parent: Particle) -> modes.Known:
+    def _users_fractions(self, parent: Particle) -> modes.ByFinalState:
         own = self._users_seen(parent)
         seen = self._seen(parent, True) if own else {}
         candidates: dict[frozenset[tuple[str, ...]], list[Found]] = {}
@@ -105,7 +103,7 @@ class ChannelEntries:
     def from_kaon_modes(self, channel: int, kaon_modes: Mapping[Observed, Found]) -> Found | None:
         """Return the branching fraction of a channel from those of its K_S and K_L modes that have one."""
         parent, state, _ = self._decays[channel]
-        seen: modes.Known = {
+        seen: modes.ByFinalState = {
             frozenset([with_kaons(state, *quantity.kaons)]): found
             for quantity, found in kaon_modes.items()
             if isinstance(found, Estimate)
@@ -113,7 +111,9 @@ class ChannelEntries:
         flavored = dict(x for states in seen for x in in_flavor_states(parent, states, seen))
         return flavored.get(frozenset([state]))
 
-    def _merged(self, indices: list[int], rows: Mapping[int, Found], own: Table, listed: Table) -> Entries:
+    def _merged(
+        self, indices: list[int], rows: Mapping[int, Found], own: ModeTable, listed: ModeTable
+    ) -> Entries:
         """Return the entries of some channels, with the user's in place of the PDG's."""
         decays = {i: self._decays[i] for i in indices if i in self._decays}
         users = look_up(decays, own)

@@ -1,27 +1,78 @@
 """All that is measured of a system, matched with its channels. Every command starts from here."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from flavorsum.data import ckm, pdg, properties
-from flavorsum.data.parameters import listed_parameters
+from flavorsum.core.channel import CP
+from flavorsum.core.measurement import (
+    Estimate,
+    Factor,
+    Found,
+    Inputs,
+    Limit,
+    Measurement,
+    Missing,
+    as_found,
+    central,
+    rounded,
+)
+from flavorsum.core.quantity import A_CP, DECAY_PARAMETERS, TAU, Formula, Observed, Quantity, rate_kind
+from flavorsum.core.reasons import Cause
+from flavorsum.core.user_data import DataChoice, UserData
 from flavorsum.dataset.channel_entries import ChannelEntries
-from flavorsum.dataset.leaving_out import LeftOut
-from flavorsum.dataset.matched_rates import RateMatching
-from flavorsum.dataset.matching import Entries, Matched
-from flavorsum.dataset.replaced import Replaced, replaced_rows
+from flavorsum.dataset.matching import Entries, Matched, RateMatching
+from flavorsum.dataset.replacements import leading_factors, pinned, value_of
+from flavorsum.dataset.rows import Replaced, replaced_rows
 from flavorsum.dataset.values import Values
 from flavorsum.hadrons.final_states import NEUTRAL_KAONS, is_observable
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.subjects import Subjects, canonical, particles_in
-from flavorsum.model.channel import CP
-from flavorsum.model.criteria import DataChoice
-from flavorsum.model.inputs import Inputs
-from flavorsum.model.measurement import Estimate, Found, Limit, Measurement, Missing, as_found
-from flavorsum.model.quantity import A_CP, DECAY_PARAMETERS, TAU, Formula, Observed, Quantity, rate_kind
-from flavorsum.model.user_data import UserData
+from flavorsum.pdg import ckm, listings, properties
+from flavorsum.pdg.decay_parameters import listed_parameters
 from flavorsum.solver.interface import Solver
+
+# What remains when some data are left out. A ratio to one of those stays, without its normalisation.
+
+
+class LeftOut:
+    """The data that the user has asked to leave out.
+
+    `dropped` are the estimates that must not count, by the name of their quantity.
+    """
+
+    def __init__(self, dropped: Mapping[str, Estimate], kept: Iterable[Estimate]) -> None:
+        self._data = {factor for estimate in dropped.values() for factor in leading_factors(estimate)}
+        remaining = [x for x in kept if not self.has(x)]
+        needed = {factor for estimate in remaining for factor in estimate.factors}
+        self._free: dict[Factor, Estimate] = {}
+        self.normalisations: list[Measurement] = []
+        for name, estimate in dropped.items():
+            unknown = Measurement.free(central(value_of(estimate)) or 1.0, f"the unknown {name}", name)
+            self.normalisations.append(unknown)
+            for factor in needed.intersection(leading_factors(estimate)):
+                self._free.setdefault(factor, pinned(factor, estimate, Estimate.of(unknown)))
+
+    def has(self, found: Found) -> bool:
+        """Return whether a value comes from a datum that is left out, as that of a conjugate channel may."""
+        return isinstance(found, Estimate) and not self._data.isdisjoint(leading_factors(found))
+
+    def remainder(self, found: Found) -> Found:
+        """Return what is still known of a quantity. If others are ratios to it, it is their normalisation."""
+        if not isinstance(found, Estimate) or found.factors.isdisjoint(self._data):
+            return found
+        if self.has(found) and not self._free.keys() >= set(leading_factors(found)):
+            return Missing(_left_out(found), True, cause=Cause.LEFT_OUT)
+        return found.substituted(self._free.get)
+
+
+def _left_out(estimate: Estimate) -> str:
+    if estimate.free_inputs:
+        return f"{estimate.source} is left out"
+    return f"{estimate.source} has {rounded(value_of(estimate))}, and is left out"
+
+
+# All that is measured of a system, matched with its channels. Every command starts from here.
 
 Sum = tuple[Observed, ...]
 
@@ -181,7 +232,7 @@ class Dataset:
         for quantities, found in self._choosable if self.choice else ():
             if not isinstance(found, Estimate):
                 continue
-            is_listed = all(map(pdg.is_source, found.sources))
+            is_listed = all(map(listings.is_source, found.sources))
             if self.choice.keeps(quantities, False, is_listed):
                 kept.append(found)
             else:
@@ -310,7 +361,7 @@ class Dataset:
         return limits
 
     def _is_chosen(self, entry: LimitEntry) -> bool:
-        return self.choice.keeps(entry.quantities, True, pdg.is_source(entry.limit.source))
+        return self.choice.keeps(entry.quantities, True, listings.is_source(entry.limit.source))
 
     @cached_property
     def limits(self) -> list[LimitEntry]:

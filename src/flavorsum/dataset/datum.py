@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from flavorsum.model.expression import Expression
-from flavorsum.model.measurement import Estimate, Limit, Measurement, Reason
-from flavorsum.model.quantity import Kind, Observed
-from flavorsum.model.user_model import WALL
+from flavorsum.core.expression import Expression
+from flavorsum.core.measurement import Estimate, Limit, Measurement, Reason
+from flavorsum.core.quantity import Kind, Observed
+from flavorsum.core.user_model import WALL
 
 
 class Role(Enum):

@@ -2,44 +2,107 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from fractions import Fraction
 from functools import cache
 
-from flavorsum.data.asymmetries import is_tagged, listed_asymmetries
-from flavorsum.data.modes import listed_modes
-from flavorsum.dataset.combining import best_of, mean_of_chains
-from flavorsum.dataset.kaon_parents import neutral_kaon_fractions
-from flavorsum.dataset.kaons import Sum, in_flavor_states
-from flavorsum.dataset.totals import channels_of_total
+import numpy as np
+
+from flavorsum.core.channel import RATE
+from flavorsum.core.measurement import Estimate, Found, Missing, Mode
+from flavorsum.core.quantity import FinalState
+from flavorsum.core.reasons import Cause
+from flavorsum.core.system import System
+from flavorsum.dataset.kaons import (
+    StateSum,
+    best_of,
+    in_flavor_states,
+    mean_of_chains,
+    neutral_kaon_fractions,
+)
+from flavorsum.errors import FlavorsumError
+from flavorsum.exact.linear import echelon, kernel
 from flavorsum.hadrons.final_states import (
     MIXED_KAONS,
     NEUTRAL_KAONS,
     body,
     conjugate,
+    final_state,
     flavor_states,
     is_untagged,
     written,
 )
 from flavorsum.hadrons.particles import Flavor, Particle, particles
-from flavorsum.hadrons.waves import waves
-from flavorsum.model.causes import Cause
-from flavorsum.model.measurement import Estimate, Found, Missing, Mode
-from flavorsum.model.quantity import FinalState
-from flavorsum.model.system import System
+from flavorsum.hadrons.processes import process_of
+from flavorsum.hadrons.selection import waves, with_selection_rules
+from flavorsum.pdg.asymmetries import is_tagged, listed_asymmetries
+from flavorsum.pdg.modes import listed_modes
+from flavorsum.pdg.phase_space import phase_space_factor
+from flavorsum.solver.choice import solver_for
 
-Known = dict[Sum, Found]
+# The channels that isospin gives from a total over charges, such as χ_c0 → π π.
+
+LEAST_ERROR = 0.01
+
+
+def channels_of_total(
+    parent: Particle, states: StateSum, found: Found
+) -> Iterator[tuple[StateSum, Estimate]]:
+    """Yield each channel's share of a total over all charges of a strong decay, if isospin fixes it."""
+    if len(states) < 2 or parent.is_weak or not isinstance(found, Estimate):
+        return
+    shares = {}
+    with suppress(FlavorsumError):  # isospin says nothing of a decay with a photon
+        shares = _shares(parent, min(states))
+    if shares.keys() != states:
+        return
+    error = max(LEAST_ERROR, _phase_space_spread(parent, states) / 2)
+    widened = found.widened(error, "the shares of its channels")
+    for state, share in shares.items():
+        remark = f"{share} of it by isospin, with ±{error:.0%} added"
+        yield frozenset([state]), widened.scaled(float(share)).assuming_isospin(remark)
+
+
+def _phase_space_spread(parent: Particle, states: StateSum) -> float:
+    """Return the relative spread of phase space among the states.
+
+    Near a threshold it breaks isospin far more than the quark masses do.
+    """
+    factors = [phase_space_factor(parent, state) for state in states]
+    return 1 - min(factors) / max(factors) if max(factors) else 0.0
+
+
+def _shares(parent: Particle, example: FinalState) -> dict[FinalState, Fraction]:
+    system = process_of([parent.name], example, "I").system().replace(integrated=True)
+    solver = solver_for(with_selection_rules(system))
+    table = solver.table
+    rules = solver.rules_through(RATE, 0).square_free().rows.dense()
+    own = [i for i in np.unique(table.observed_as).tolist() if table[i].initial == (parent.name,)]
+    patterns = echelon(kernel(rules)[:, own])
+    if len(patterns) != 1:
+        return {}
+    rates = patterns[0].tolist()
+    return {
+        final_state(table[i].final): Fraction(x, sum(rates)) for i, x in zip(own, rates, strict=True) if x
+    }
+
+
+# From the entries of a table to what is known about each final state of definite flavor.
+
+ByFinalState = dict[StateSum, Found]
 """For single final states, and for those that are measured only as a sum."""
 MAY_INCLUDE_CONJUGATE = "taken as written, without its conjugate; twice too large if that is included"
 
 
 @cache
-def listed_fractions(parent: Particle) -> Known:
+def listed_fractions(parent: Particle) -> ByFinalState:
     if parent.name in NEUTRAL_KAONS:
         return neutral_kaon_fractions(*(listed_as_seen(body(name)) for name in MIXED_KAONS))
     return _in_flavor_states(parent, listed_as_seen(parent))
 
 
 @cache
-def fractions_by_isospin(parent: Particle) -> Known:
+def fractions_by_isospin(parent: Particle) -> ByFinalState:
     """Return the listed fractions, and those that a total over charges gives to channels with no value."""
     known = listed_fractions(parent)
     given = (x for states, found in known.items() for x in channels_of_total(parent, states, found))
@@ -50,17 +113,17 @@ def can_test_isospin(system: System) -> bool:
     return system.symmetry == "I" or system.isospin_breaking
 
 
-def fractions_for(system: System) -> Callable[[Particle], Known]:
+def fractions_for(system: System) -> Callable[[Particle], ByFinalState]:
     """Return how to look up fractions. A total gives its channels only where isospin is not under test."""
     return listed_fractions if can_test_isospin(system) else fractions_by_isospin
 
 
 @cache
-def listed_cp_asymmetries(parent: Particle) -> Known:
+def listed_cp_asymmetries(parent: Particle) -> ByFinalState:
     return cp_asymmetries(parent, listed_asymmetries(parent))
 
 
-def as_seen(parent: Particle, modes: Iterable[Mode]) -> Known:
+def as_seen(parent: Particle, modes: Iterable[Mode]) -> ByFinalState:
     """Return the branching fractions as they are seen, with their K_S and K_L."""
     modes = list(modes)
     wholes = [x for x in modes if not _is_part(x.found)]
@@ -70,12 +133,12 @@ def as_seen(parent: Particle, modes: Iterable[Mode]) -> Known:
 
 
 @cache
-def listed_as_seen(parent: Particle) -> Known:
+def listed_as_seen(parent: Particle) -> ByFinalState:
     modes = listed_modes(parent)
     return dict(_not_fed(parent, modes)) | as_seen(parent, modes)
 
 
-def _not_fed(parent: Particle, modes: Iterable[Mode]) -> Iterator[tuple[Sum, Missing]]:
+def _not_fed(parent: Particle, modes: Iterable[Mode]) -> Iterator[tuple[StateSum, Missing]]:
     """Yield the reason for each listed state that conserves charge, but that no operator feeds."""
     for mode in modes:
         if any(flavor_states(parent, state) for state in mode.states):
@@ -88,11 +151,11 @@ def _not_fed(parent: Particle, modes: Iterable[Mode]) -> Iterator[tuple[Sum, Mis
                 yield frozenset([state]), missing
 
 
-def branching_fractions(parent: Particle, modes: Iterable[Mode]) -> Known:
+def branching_fractions(parent: Particle, modes: Iterable[Mode]) -> ByFinalState:
     return _in_flavor_states(parent, as_seen(parent, modes))
 
 
-def _in_flavor_states(parent: Particle, seen: Known) -> Known:
+def _in_flavor_states(parent: Particle, seen: ByFinalState) -> ByFinalState:
     flavored = _grouped(x for states in seen for x in in_flavor_states(parent, states, seen))
     known = {states: best_of(found) for states, found in flavored.items()}
     # A limit on a sum says more about a channel than an entry for a part of it, which would hide the limit.
@@ -108,12 +171,12 @@ def _is_part(found: Found) -> bool:
     return isinstance(found, Missing) and found.cause is Cause.PART
 
 
-def cp_asymmetries(parent: Particle, modes: Iterable[Mode]) -> Known:
+def cp_asymmetries(parent: Particle, modes: Iterable[Mode]) -> ByFinalState:
     entries = _grouped(x for mode in modes for x in _asymmetry_of_flavor_state(parent, mode))
     return {states: best_of(found, relative=False) for states, found in entries.items()}
 
 
-def _grouped(pairs: Iterable[tuple[Sum, Found]]) -> dict[Sum, list[Found]]:
+def _grouped(pairs: Iterable[tuple[StateSum, Found]]) -> dict[StateSum, list[Found]]:
     groups = defaultdict(list)
     for states, found in pairs:
         groups[states].append(found)
@@ -126,7 +189,7 @@ def _direct_or_chains(entries: list[Found]) -> Found:
     return best_of([*direct, mean_of_chains(chains)] if chains else direct)
 
 
-def _counted_states(parent: Particle, mode: Mode, alone: set[FinalState]) -> Iterator[tuple[Sum, Found]]:
+def _counted_states(parent: Particle, mode: Mode, alone: set[FinalState]) -> Iterator[tuple[StateSum, Found]]:
     """Yield the final states that an entry counts. Those that no operator feeds add nothing to it.
 
     `alone` are the states that have an entry without "+ c.c.".
@@ -144,11 +207,11 @@ def _counted_states(parent: Particle, mode: Mode, alone: set[FinalState]) -> Ite
         yield fed, _for_flavored_parent(parent, mode, fed)
 
 
-def _fed(parent: Particle, states: set[FinalState]) -> Sum:
+def _fed(parent: Particle, states: set[FinalState]) -> StateSum:
     return frozenset(state for state in states if flavor_states(parent, state))
 
 
-def _for_flavored_parent(parent: Particle, mode: Mode, fed: Sum) -> Found:
+def _for_flavored_parent(parent: Particle, mode: Mode, fed: StateSum) -> Found:
     found = mode.found
     if not isinstance(found, Estimate):
         return found
@@ -169,7 +232,7 @@ def _breaks_bose_symmetry(parent: Particle, state: FinalState) -> bool:
     )
 
 
-def _with_conjugates(mode: Mode, fed: Sum, alone: set[FinalState]) -> Iterator[tuple[Sum, Found]]:
+def _with_conjugates(mode: Mode, fed: StateSum, alone: set[FinalState]) -> Iterator[tuple[StateSum, Found]]:
     """Yield the fractions of a state and its conjugate, which a self-conjugate parent gives equally often."""
     mirrored = frozenset(map(conjugate, fed))
     found = mode.found
@@ -193,7 +256,7 @@ def halved(found: Found) -> Found:
     return found.scaled(0.5).noting("half of the sum with its conjugate")
 
 
-def _asymmetry_of_flavor_state(parent: Particle, mode: Mode) -> Iterator[tuple[Sum, Found]]:
+def _asymmetry_of_flavor_state(parent: Particle, mode: Mode) -> Iterator[tuple[StateSum, Found]]:
     for state in mode.states:
         fed = flavor_states(parent, state)
         found = mode.found

@@ -6,10 +6,21 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from flavorsum.model.causes import Cause
-from flavorsum.model.inputs import Inputs, Uncertain, central, error, rounded
-from flavorsum.model.measurement import Estimate, Factor, Found, Measurement, Missing, Product
-from flavorsum.model.quantity import FinalState
+from flavorsum.core.measurement import (
+    Estimate,
+    Factor,
+    Found,
+    Inputs,
+    Measurement,
+    Missing,
+    Product,
+    Uncertain,
+    central,
+    error,
+    rounded,
+)
+from flavorsum.core.quantity import FinalState
+from flavorsum.core.reasons import Cause
 
 # in units of the error
 SAME_VALUE = 0.02

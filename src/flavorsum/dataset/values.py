@@ -9,11 +9,26 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
-from flavorsum.data import ckm, pdg
+from flavorsum.core.measurement import (
+    Estimate,
+    Found,
+    Inputs,
+    Measurement,
+    Missing,
+    Mode,
+    Reason,
+    Uncertain,
+    central,
+    error,
+    rounded,
+)
+from flavorsum.core.quantity import A_CP, ALPHA, BETA, GAMMA, PHI, TAU, B, FinalState, Formula, Kind, Quantity
+from flavorsum.core.reasons import Cause, Obstacle, Remark
+from flavorsum.core.user_data import FormulaRow, Measured, UserData
 from flavorsum.dataset.formula_rows import FormulaEvaluator, sides_of_ratio, solved_for, terms_of_sum
-from flavorsum.dataset.listings import Listing, PdgListing
+from flavorsum.dataset.lookup import Listing, PdgListing
 from flavorsum.dataset.matching import not_listed
-from flavorsum.dataset.modes import Known, as_seen, fractions_for, listed_as_seen, listed_fractions
+from flavorsum.dataset.modes import ByFinalState, as_seen, fractions_for, listed_as_seen, listed_fractions
 from flavorsum.dataset.replacements import (
     EVERYWHERE,
     Replacements,
@@ -28,23 +43,7 @@ from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, as_listed, body, with_kaons
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, conjugated, is_catalogued
-from flavorsum.model.causes import Cause, Obstacle, Remark
-from flavorsum.model.inputs import Inputs, Uncertain, central, error, rounded
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Mode, Reason
-from flavorsum.model.quantity import (
-    A_CP,
-    ALPHA,
-    BETA,
-    GAMMA,
-    PHI,
-    TAU,
-    B,
-    FinalState,
-    Formula,
-    Kind,
-    Quantity,
-)
-from flavorsum.model.user_data import FormulaRow, Measured, UserData
+from flavorsum.pdg import ckm, listings
 
 WRONG_UNIT = 10  # a lifetime that is this many times off the PDG's
 
@@ -217,8 +216,8 @@ class Values:
     def _serves_other_charges(self, kind: Kind, parent: str, listed: Estimate) -> bool:
         """Return whether a datum, or its free normalisation, is also that of another charge of the parent."""
         data = {*leading_factors(listed), *listed.free_inputs}
-        entries = (source.split()[-1] for source in listed.sources if pdg.is_source(source))
-        for other in {x for entry in entries for x in pdg.parents_of(entry) if x.name != parent}:
+        entries = (source.split()[-1] for source in listed.sources if listings.is_source(source))
+        for other in {x for entry in entries for x in listings.parents_of(entry) if x.name != parent}:
             theirs = (
                 listed_as_seen(other).values()
                 if kind is B
@@ -248,7 +247,7 @@ class Values:
         chosen = (x for x in self.user.of(kind).modes if parent in (None, x.parent))
         return [replace(mode, found=self._mode_value(kind, mode)) for mode in chosen]
 
-    def sums(self, parent: Particle) -> Known:
+    def sums(self, parent: Particle) -> ByFinalState:
         """Return the sums of a parent's channels that formula rows give."""
         own = (terms for terms in self.sum_rows if terms[0].initial == (parent.name,))
         return {frozenset(x.final for x in terms): self._sum_value(terms) for terms in own}
@@ -298,7 +297,7 @@ class Values:
             return Missing(f"the PDG has it only {Remark.BOTH_LEPTONS}")
         if quantity.kind is B:
             return not_listed()
-        return Missing(f"PDG {pdg.edition()} has no entry that is just this", cause=Cause.NOT_LISTED)
+        return Missing(f"PDG {listings.edition()} has no entry that is just this", cause=Cause.NOT_LISTED)
 
     def _displaced(self, quantity: Quantity) -> Missing | None:
         """Return why the PDG's φ is not used, if a row gives the β or γ that it stands for."""

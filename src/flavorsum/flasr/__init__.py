@@ -5,8 +5,15 @@
 [2, 1]
 """
 
-from flavorsum.flasr.generating import findA2SRMat, generateASRs, generateSRs, numAmps, numSRs
-from flavorsum.flasr.labelling import labelAmps, unlabelAmps
+from flavorsum.flasr.generating import (
+    findA2SRMat,
+    generateASRs,
+    generateSRs,
+    labelAmps,
+    numAmps,
+    numSRs,
+    unlabelAmps,
+)
 from flavorsum.flasr.printing import FlaSRHelp, printAmps, printSRs, printSystem
 
 __all__ = [

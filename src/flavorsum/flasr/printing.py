@@ -5,23 +5,23 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypedDict, Unpack
 
+from flavorsum.core.channel import AMPLITUDE, RATE
 from flavorsum.errors import FlavorsumError, choice
-from flavorsum.flasr.association import (
+from flavorsum.flasr.generating import (
     SPELLINGS,
     Association,
     Orders,
     chosen_orders,
     converted,
+    custom_labels,
     matrices,
     solver_of,
 )
-from flavorsum.flasr.labelling import custom_labels
 from flavorsum.formats.document import Document
 from flavorsum.formats.text import TextWriter, needs_ascii
-from flavorsum.model.channel import AMPLITUDE, RATE
 from flavorsum.reports.display import Display
-from flavorsum.reports.rules.association import extract
 from flavorsum.reports.rules.document import rules_section
+from flavorsum.reports.rules.export import extract
 from flavorsum.reports.system import system_section_for_rules, table_section, title_block
 
 Symbols = Sequence[Any] | str | None

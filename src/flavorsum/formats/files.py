@@ -1,5 +1,6 @@
 """Choosing a writer, and putting its output in a file without risk to the old one."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -7,7 +8,7 @@ import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.document import Document
@@ -15,6 +16,34 @@ from flavorsum.formats.html import write_page
 from flavorsum.formats.latex import write_latex
 from flavorsum.formats.text import TextWriter
 from flavorsum.reading.files import PathLike
+
+# JSON, written piece by piece so that a large result needs little memory.
+
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+class Encoded(str):
+    """An item that is JSON already."""
+
+
+def _encoded(item: object) -> str:
+    return item if isinstance(item, Encoded) else _ENCODER.encode(item)
+
+
+def stream(data: dict[str, Any]) -> Iterator[str]:
+    """Yield a JSON object, with a line for each key and for each item of a value that is an iterator."""
+    for position, (key, value) in enumerate(data.items()):
+        yield f"{',' if position else '{'}\n {json.dumps(key)}: "
+        if isinstance(value, Iterator):
+            yield "["
+            yield from (f"{',' if i else ''}\n  {_encoded(item)}" for i, item in enumerate(value))
+            yield "]"
+        else:
+            yield _encoded(value)
+    yield "\n}\n"
+
+
+# Choosing a writer, and putting its output in a file without risk to the old one.
 
 DOCUMENT_FORMATS = ("text", "latex", "html", "json")
 _SUFFIXES = {

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 
+from flavorsum.core.expression import GREEK, SUPERSCRIPTS, Expression, as_surd
 from flavorsum.exact.surd import Surd
 from flavorsum.formats.document import (
     Arrow,
@@ -23,8 +24,6 @@ from flavorsum.formats.document import (
     row,
     signed,
 )
-from flavorsum.model.expression import Expression, as_surd
-from flavorsum.model.letters import GREEK, SUPERSCRIPTS
 
 Signed = tuple[bool, Math]
 _LETTER = rf"{'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z{''.join(GREEK.values())}]"

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+from flavorsum.core.expression import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.formats.document import (
     Arrow,
     Bar,
@@ -32,7 +33,6 @@ from flavorsum.formats.document import (
     with_marks_defined,
 )
 from flavorsum.formats.formulas import separated, typeset_name
-from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.version import MADE_WITH
 
 _SYMBOLS = (

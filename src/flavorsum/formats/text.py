@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from flavorsum.core.expression import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.formats.document import (
     Arrow,
     Bar,
@@ -27,7 +28,6 @@ from flavorsum.formats.document import (
     column_blocks,
     pack,
 )
-from flavorsum.model.letters import GREEK_NAMES, SUPERSCRIPTS
 
 NARROWEST = 24  # a narrower column is never wrapped
 RAISED = {plain: chr(raised) for raised, plain in SUPERSCRIPTS.items()}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from flavorsum.core.expression import GREEK
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
-from flavorsum.model.letters import GREEK
 
 _HEADS = {
     "Add": "Plus",

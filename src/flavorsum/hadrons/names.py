@@ -4,14 +4,13 @@ import re
 from collections import defaultdict
 from functools import cache, lru_cache
 
+from flavorsum.core.system import SYMMETRIES
 from flavorsum.errors import FlavorsumError, quoted, suggestion
 from flavorsum.hadrons import resonances
-from flavorsum.hadrons.catalogue import MultipletEntry, entries, entry_of
+from flavorsum.hadrons.catalogue import MultipletEntry, entries, entry_of, isospin_entry
 from flavorsum.hadrons.notation import BAR_AFTER, BAR_BEFORE, BAR_BESIDE, SPIN_ZERO, joined, readable, streams
 from flavorsum.hadrons.particles import Particle, data_file, particles
-from flavorsum.hadrons.resonance_multiplets import isospin_entry
 from flavorsum.hadrons.resonances import Resonance
-from flavorsum.model.system import SYMMETRIES
 
 MAX_NAME = 120  # characters with markup
 _BAR = re.compile(

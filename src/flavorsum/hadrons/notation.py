@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from flavorsum.model.letters import GREEK_NAMES
+from flavorsum.core.expression import GREEK_NAMES
 
 BAR_BEFORE = "\ue000"
 BAR_AFTER = "\ue001"

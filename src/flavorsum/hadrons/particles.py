@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
+from flavorsum.core.channel import Channel
+from flavorsum.core.system import System
 from flavorsum.hadrons.particle_table import Flavor, Particle, catalogued_particles, data_file
 from flavorsum.hadrons.resonances import resonant_particles
-from flavorsum.model.channel import Channel
-from flavorsum.model.system import System
 
 __all__ = ["Flavor", "Particle", "data_file", "is_closed", "is_closed_channel", "particles"]
 

@@ -2,16 +2,48 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
+from flavorsum.core.channel import exchange_signs, ordered_states, unordered_keys
+from flavorsum.core.multiplet import Multiplet, State
+from flavorsum.core.system import BOSE, PARITY, SU3, Conjugation, Selection, System
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Flavor, Particle
-from flavorsum.hadrons.waves import waves
-from flavorsum.model.channel import exchange_signs, ordered_states, unordered_keys
-from flavorsum.model.multiplet import Multiplet, State
-from flavorsum.model.selection import BOSE, PARITY, Conjugation, Selection
-from flavorsum.model.system import SU3, System
 from flavorsum.su3.tensors import crossed
+
+# The partial waves of a two-body decay.
+
+
+class Wave(NamedTuple):
+    orbital: int
+    spin: Fraction
+
+    @property
+    def exchange_sign(self) -> int:
+        """Return (−1)^(L+S): the sign in flavor when identical multiplets, or X and X̄, are exchanged."""
+        return -1 if (self.orbital + self.spin) % 2 else 1
+
+
+def _sums(first: Fraction, second: Fraction) -> list[Fraction]:
+    """Return the angular momenta that two can add up to."""
+    least = abs(first - second)
+    return [least + step for step in range(int(first + second - least) + 1)]
+
+
+def waves(parent: Particle, first: Particle, second: Particle, conserves_parity: bool) -> list[Wave]:
+    """Return each (L, S) with |L − S| ≤ J ≤ L + S and, if parity is conserved, P = P₁ P₂ (−1)^L."""
+    every = [
+        Wave(int(orbital), spin)
+        for spin in _sums(Fraction(first.spin), Fraction(second.spin))
+        for orbital in _sums(spin, Fraction(parent.spin))
+    ]
+    parity = parent.parity * first.parity * second.parity
+    return [wave for wave in every if not conserves_parity or parity == (-1) ** wave.orbital]
+
+
+# The selection rules of a decay, from the spins, parities and C parities of its particles.
 
 Members = tuple[Particle, ...]
 SMALL_SYSTEM = 2000

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.quantity import FinalState, Kind, M, Observed, Quantity
 from flavorsum.hadrons.final_states import (
     MIXED_KAONS,
     Decay,
@@ -17,10 +19,8 @@ from flavorsum.hadrons.final_states import (
 )
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.quantity import FinalState, Kind, M, Observed, Quantity
 
-Names = tuple[tuple[str, ...], FinalState]
+ChannelNames = tuple[tuple[str, ...], FinalState]
 
 
 def is_catalogued(quantity: Quantity) -> bool:
@@ -78,7 +78,7 @@ class Subjects:
         found = {i: particles_in(self.table, i) for i in self.indices}
         return decays_of({i: [p.name for p in channel] for i, channel in found.items() if channel})
 
-    def names(self, index: int) -> Names:
+    def names(self, index: int) -> ChannelNames:
         channel = self.table[index]
         initial, final = (
             [particle.name if (particle := find_particle(name)) else name for name in side]
@@ -91,7 +91,7 @@ class Subjects:
         return canonical(Quantity(kind, initial, () if kind is M and initial == final else final))
 
     @cached_property
-    def _channels(self) -> dict[Names, list[int]]:
+    def _channels(self) -> dict[ChannelNames, list[int]]:
         channels = defaultdict(list)
         for index in dict.fromkeys(self.table.observed_as.tolist()):
             channels[self.names(index)].append(index)

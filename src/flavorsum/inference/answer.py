@@ -6,24 +6,23 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
 
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.expression import Expression
+from flavorsum.core.measurement import Estimate, Found, Measurement, Missing, Reason, central, error
+from flavorsum.core.quantity import A_CP, B, C, Formula, Kind, Observed, Quantity, S
+from flavorsum.core.rules import Terms
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.replacements import value_of
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.hadrons.final_states import cp_of_kaons, final_state
 from flavorsum.hadrons.subjects import canonical
-from flavorsum.inference.search.probe import Interval, Probe
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.inputs import central, error
-from flavorsum.model.measurement import Estimate, Found, Measurement, Missing, Reason
-from flavorsum.model.quantity import A_CP, B, C, Formula, Kind, Observed, Quantity, S
-from flavorsum.model.rules import Terms
+from flavorsum.inference.interval import Interval, Probe
 
 if TYPE_CHECKING:
+    from flavorsum.amplitudes.custom.table_check import ModelDoubts
     from flavorsum.inference.coverage import Coverage
     from flavorsum.inference.prior import Size
     from flavorsum.reading.query import Query
-    from flavorsum.theory.custom.table_check import ModelDoubts
 
 Outcome = Interval | Reason
 """An interval, or why there is none."""

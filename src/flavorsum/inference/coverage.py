@@ -9,11 +9,10 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+from flavorsum.core.system import System
+from flavorsum.hadrons.further_terms import is_whole, lacks_photon
 from flavorsum.hadrons.particles import Particle
-from flavorsum.hadrons.photon import lacks_photon
-from flavorsum.hadrons.second_term import is_whole
 from flavorsum.hadrons.selection import is_semileptonic, members_of
-from flavorsum.model.system import System
 
 FEW = 10  # measurements; fewer say nothing of a family
 LEAST_WITHIN_TWO = 0.85

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flavorsum.data import ckm
+from flavorsum.core.measurement import Measurement
+from flavorsum.core.quantity import B, Kind, S
+from flavorsum.core.system import System
 from flavorsum.exact.rows import Array
-from flavorsum.hadrons.photon import lacks_photon
-from flavorsum.hadrons.second_term import natural_size, with_second_term
-from flavorsum.hadrons.weak_phases import phase_factors
-from flavorsum.inference.search.probe import NINETY_FIVE, Interval
-from flavorsum.model.measurement import Measurement
-from flavorsum.model.quantity import B, Kind, S
-from flavorsum.model.system import System
+from flavorsum.hadrons.further_terms import lacks_photon, natural_size, with_second_term
+from flavorsum.hadrons.operators import phase_factors
+from flavorsum.inference.interval import NINETY_FIVE, Interval
+from flavorsum.pdg import ckm
 
 USUAL_SIZE = 0.2
 UNDER_ISOSPIN = 0.02

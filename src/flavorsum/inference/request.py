@@ -3,40 +3,118 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from flavorsum.amplitudes.kinematics import WIDTH_DIFFERENCE, Kinematics, PartialWaves
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.measurement import Measurement
+from flavorsum.core.progress import Progress, Reporter
+from flavorsum.core.quantity import Formula, Observed
+from flavorsum.core.system import System
+from flavorsum.core.user_data import Criterion, DataChoice, UserData
+from flavorsum.core.user_model import UserModel
+from flavorsum.dataset.as_measured import normalisations
 from flavorsum.dataset.dataset import Dataset
-from flavorsum.dataset.references import normalisations
 from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.hadrons.further_terms import as_rare_decay, natural_size, with_second_term
 from flavorsum.hadrons.operators import is_charmless
-from flavorsum.hadrons.second_term import as_rare_decay, natural_size, with_second_term
-from flavorsum.hadrons.selection import members_of
+from flavorsum.hadrons.selection import is_semileptonic, members_of
 from flavorsum.hadrons.subjects import Subjects
-from flavorsum.inference.words import Words, with_own_weak_phase
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.criteria import Criterion, DataChoice
-from flavorsum.model.measurement import Measurement
-from flavorsum.model.progress import Progress, Reporter
-from flavorsum.model.quantity import Formula, Observed
-from flavorsum.model.system import System
-from flavorsum.model.user_data import UserData
-from flavorsum.model.user_model import UserModel
-from flavorsum.reading.criteria import criterion_of_decay, read_criterion
+from flavorsum.reading.models.formulas import Vocabulary, read_observables
+from flavorsum.reading.models.reader import ModelReader, as_angle
 from flavorsum.reading.models.source import ModelSource
-from flavorsum.reading.parameters import read_parameters
-from flavorsum.reading.query import Query, observed_in, read_formula, read_query
+from flavorsum.reading.numbers import read_parameters
+from flavorsum.reading.query import (
+    Query,
+    criterion_of_decay,
+    observed_in,
+    read_criterion,
+    read_formula,
+    read_query,
+)
 from flavorsum.reading.system import SystemLike, system_of
 from flavorsum.reading.tables.source import TableLike
 from flavorsum.solver.choice import solver_for
+from flavorsum.solver.diagrams import named_topologies
+from flavorsum.solver.general.channels import channel_table
+from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.interface import Settings, Solver
-from flavorsum.theory.kinematics import WIDTH_DIFFERENCE, Kinematics
+from flavorsum.solver.limits import refusal
 
 if TYPE_CHECKING:
     from flavorsum.reading.tables.data import UserFile
+
+# A user's model and expressions, read with the words of one system.
+
+
+class ModelWords:
+    """The reader of the names in a user's model and expressions.
+
+    `user` is the model that the `source` defines. The `given` parameters are never taken for diagrams.
+    """
+
+    def __init__(self, kinematics: Kinematics, source: ModelSource, given: Collection[str] = ()) -> None:
+        system = kinematics.table.system
+        complete = channel_table(system.replace(without=()))
+        waves = kinematics.waves or PartialWaves()
+        self._subjects = Subjects(kinematics.table)
+        self._vocabulary = Vocabulary(complete, waves.labels, partial(named_topologies, system))
+        self.user = ModelReader(source, self._vocabulary, self._subjects).model
+        self._vocabulary.taken |= set(given) - {"A"}
+
+    def observables(self, text: str) -> list[Formula]:
+        """Return an expression, once for each wave if it has amplitudes that name none."""
+        return [
+            as_angle(x, self.user.parameters)
+            for x in read_observables(text, self._subjects, self._vocabulary)
+        ]
+
+
+def with_own_weak_phase(table: ChannelTable, user: UserModel) -> list[int]:
+    """Return the channels to which a user's formula may give a CP asymmetry."""
+    if not user.has_weak_phases:
+        return []
+    complete = channel_table(table.system.replace(without=()))
+    rows = {row for row, _ in (*user.added, *user.replaced, *user.channel_scales)}
+    return [int(table.observed_as[i]) for row in rows for i in table.matching(complete.states[row].tolist())]
+
+
+# The systems that a fit refuses.
+
+MAX_CHANNELS = 400
+MAX_PARAMETERS = 200  # one programme then takes about a second
+_REMEDY = "Use `compare`, a subgroup, or --dominant to keep one weak phase."
+
+
+def require_fittable(system: System) -> None:
+    if system.is_mass_matrix:
+        raise FlavorsumError("Masses obey their linear rules and nothing more. Use `compare`.")
+    if (channels := ordered_count(system)) > MAX_CHANNELS:
+        raise refusal(f"The fit would have {channels:,} channels", MAX_CHANNELS, _REMEDY)
+
+
+def require_size(parameters: int) -> None:
+    """Refuse too many amplitudes. With two weak phases each counts twice, as it is complex."""
+    if parameters > MAX_PARAMETERS:
+        raise refusal(f"The fit would have {parameters} real amplitudes", MAX_PARAMETERS, _REMEDY)
+
+
+def require_two_bodies(system: System) -> None:
+    """Refuse a system whose amplitudes cannot be fitted."""
+    if len(system.initial) > 1 or not (len(system.final) == 2 or is_semileptonic(system)):
+        pointer = "Use `compare`." if system.is_mass_matrix else "`bound` takes any number of bodies."
+        raise FlavorsumError(
+            f"Amplitudes can be fitted only for a decay to two bodies, or to one hadron and a lepton pair, "
+            f"and {system} is none. {pointer}"
+        )
+    require_fittable(system)
+
+
+# The way from the arguments of a call to the data of a system, which is the same for every command.
 
 ETA_ANGLE = Measurement(math.asin(-1 / 3), 0.0, 0.0, "the default")  # then η has equal parts of u, d and s
 Texts = str | Sequence[str]
@@ -169,7 +247,7 @@ class Request:
             user = UserModel()
             formulas = [read_formula(text, Subjects(table)) for text in as_list(observable)]
         else:
-            words = Words(kinematics, model, values)
+            words = ModelWords(kinematics, model, values)
             user = words.user
             formulas = [formula for text in as_list(observable) for formula in words.observables(text)]
         choice = self._choice(table, queries)

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from flavorsum.amplitudes.kinematics import Kinematics
+from flavorsum.core.measurement import Missing, Reason
+from flavorsum.core.reasons import Obstacle
 from flavorsum.dataset.dataset import Dataset, Entry, LimitEntry, Sum
 from flavorsum.dataset.datum import Unused
-from flavorsum.model.causes import Obstacle
-from flavorsum.model.measurement import Missing, Reason
-from flavorsum.theory.kinematics import Kinematics
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ A value is followed by any number of errors, then by a power of ten, then by a u
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
+from flavorsum.core.expression import GREEK_NAMES, SUPERSCRIPTS
+from flavorsum.core.measurement import Measurement
+from flavorsum.core.quantity import ANGLE, CROSS_SECTION, FRACTION, HBAR, MASS, TIME
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.model.letters import SUPERSCRIPTS
-from flavorsum.model.quantity import ANGLE, CROSS_SECTION, FRACTION, HBAR, MASS, TIME
 
 MAX_LENGTH = 400
 
@@ -322,3 +324,23 @@ def _has_stray_power(value: _Amount, errors: list[_Amount]) -> bool:
     # As in 1.193 ± 2e-3, where only the error's own power puts it among the value's last digits.
     fits_digits = 1 <= last.digits < 10 and last.decimals + 2 <= value.decimals >= -last.power > 0
     return not ((is_too_large or fits_digits) and all(x.power is not None for x in errors))
+
+
+# A user's values for CKM parameters and other symbols.
+
+
+def read_parameters(values: Mapping[str, float | str | Sequence[float]]) -> dict[str, Measurement]:
+    """Return the parameters, each given as a number, a (value, error) pair or a text such as "0.2250(7)"."""
+    parameters = {}
+    for name, value in values.items():
+        typed = read_parameter_value(
+            " ± ".join(map(_in_full, value)) if isinstance(value, list | tuple) else str(value)
+        )
+        name = GREEK_NAMES.get(name, name)
+        parameters[name] = Measurement(typed.value, *(typed.errors or (0.0, 0.0)), f"given: {name}")
+    return parameters
+
+
+def _in_full(number: object) -> str:
+    """Return a number as text with a power of ten of its own, so that a pair is never ambiguous."""
+    return f"{number:.17e}" if isinstance(number, int | float) else str(number)

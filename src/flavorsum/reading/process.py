@@ -6,10 +6,9 @@ from itertools import product
 from typing import NamedTuple, TypeGuard
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.dialects import from_capitals, without_macros
 from flavorsum.hadrons.names import find_particle, generic_name, known_name, meanings
 from flavorsum.hadrons.particles import Flavor, particles
-from flavorsum.reading.words import Words, is_spin_word, readings
+from flavorsum.reading.words import Words, from_capitals, is_spin_word, readings, without_macros
 
 ARROW = re.compile(
     r"(?<=\s)--+>|->|→|⟶|==?>|−>|\\(?:to|rightarrow|longrightarrow|Rightarrow)(?![A-Za-z])|\\\[Rule\]"

@@ -1,23 +1,111 @@
-"""Linear relations among amplitudes or rates, as papers write them."""
+"""Linear relations among amplitudes or rates as papers write them, and the verdict on one."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
+import numpy as np
+
+from flavorsum.core.channel import AMPLITUDE, CP, RATE, ChannelTable, exchange_signs, paired
+from flavorsum.core.expression import MAX_LENGTH, Expression, linear_terms, parse
+from flavorsum.core.quantity import A_CP, ALPHA, F_L, B, C, FinalState, Kind, S
+from flavorsum.core.rules import Interference, Relation, Verdict
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.weak_phases import physical_factors, with_real_parameters
-from flavorsum.model.channel import AMPLITUDE, CP, RATE, ChannelTable
-from flavorsum.model.expression import MAX_LENGTH, Expression, parse
-from flavorsum.model.linear_terms import linear_terms
-from flavorsum.model.pairs import paired
-from flavorsum.model.quantity import A_CP, ALPHA, F_L, B, C, Kind, S
-from flavorsum.model.relation import Interference, Relation
+from flavorsum.hadrons.final_states import (
+    MIXED_KAONS,
+    NEUTRAL_KAONS,
+    body,
+    favoured_first,
+    final_state,
+    interference_sign,
+    is_known,
+    other_kaon,
+    share_of_kaon_pair,
+)
+from flavorsum.hadrons.operators import physical_factors, squared_number, with_real_parameters
 from flavorsum.reading.channels import locate, process_in
-from flavorsum.reading.kaon_rates import RateShare, rate_shares
-from flavorsum.reading.markup import HAT, plain_formula
+from flavorsum.reading.process import ProcessText
+from flavorsum.reading.words import HAT, plain_formula
+from flavorsum.solver.check import check
+
+# The rate of a mode with K_S or K_L, in the rates of the channels and in their interference.
+
+
+class RateShare(NamedTuple):
+    """One term of a rate. That of the suppressed kaon `is_small`."""
+
+    variable: int | Interference
+    factor: Fraction
+    is_small: bool = False
+
+
+def rate_shares(text: str, process: ProcessText, kind: str, table: ChannelTable) -> list[RateShare]:
+    kaons = [name for name in process.final if name in MIXED_KAONS]
+    fed = _fed_states(process) if kaons else []
+
+    def channel(*flavors: str) -> int:
+        replacing = iter(flavors)
+        final = tuple(next(replacing, name) if name in MIXED_KAONS else name for name in process.final)
+        return locate(text, process._replace(final=final), kind, table)[0]
+
+    if not fed or not table.system.is_catalogued:
+        return [RateShare(channel(), Fraction(1))]
+    if len(kaons) > 1:
+        return [RateShare(channel(*NEUTRAL_KAONS), _share_of_pair(text, process, fed[0]))]
+    flavors = _flavors_seen(process, fed)
+    favoured = channel(flavors[0])
+    if len(fed) == 1:
+        return [RateShare(favoured, Fraction(1, 2))]
+    if other_kaon(table.system, table.states[favoured]) is None:
+        raise FlavorsumError(
+            f"In {quoted(text)}, K0 and K0bar interfere, and {table.system} has only one of the two "
+            f"channels. Use U-spin or SU(3), or write {flavors[0]}."
+        )
+    rates = [
+        RateShare(favoured, Fraction(1, 2)),
+        RateShare(channel(flavors[1]), Fraction(1, 2), is_small=True),
+    ]
+    return rates + _interference(favoured, kaons[0], table)
+
+
+def _fed_states(process: ProcessText) -> list[FinalState]:
+    """Return the states that a decay with K_S or K_L sees, the favoured one first."""
+    is_decay = len(process.initial) == 1 and all(map(is_known, process.initial + process.final))
+    return favoured_first(body(process.initial[0]), final_state(process.final)) if is_decay else []
+
+
+def _flavors_seen(process: ProcessText, fed: list[FinalState]) -> list[str]:
+    """Return the kaon, K0 or K0bar, that the single K_S or K_L stands for in each state."""
+    unseen = process.final.count("K0")
+    return ["K0" if state.count("K0") > unseen else "K0bar" for state in fed]
+
+
+def _share_of_pair(text: str, process: ProcessText, fed: tuple[str, ...]) -> Fraction:
+    if fed != NEUTRAL_KAONS:
+        raise FlavorsumError(f"{quoted(text)} is no fixed part of a rate. Write K0 or K0bar.")
+    return share_of_kaon_pair(process.final, int(body(process.initial[0]).spin))
+
+
+def _interference(favoured: int, kaon: str, table: ChannelTable) -> list[RateShare]:
+    """Return the shares of ± Re(A A′*), summed over the orderings that the rate is summed over."""
+    system = table.system
+    shares = []
+    for row in np.flatnonzero(table.observed_as == table.observed_as[favoured]).tolist():
+        states = other_kaon(system, table.states[row])
+        assert states is not None
+        other = table.matching(states.tolist())[0]
+        half = Fraction(interference_sign(system, kaon) * int(exchange_signs(system, states[None])[0]), 2)
+        shares += [RateShare(Interference(row, other), half), RateShare(Interference(other, row), half)]
+    return shares
+
+
+# Linear relations among amplitudes or rates, as papers write them.
 
 # The kind of each function, and for a pair variable the parity of the orders that list it.
 FUNCTIONS = {
@@ -41,7 +129,7 @@ _EQUATIONS = {
 _EQUALS = re.compile(r"==?(?![=>])")
 
 
-Variable = int | Interference
+RelationVariable = int | Interference
 
 
 class InterferenceError(FlavorsumError):
@@ -71,7 +159,7 @@ class _Observables:
 
         self.table = table
         self._keeps_small = keeps_small
-        self.symbols: defaultdict[tuple[str, Variable], Expression] = defaultdict(sympy.Dummy)
+        self.symbols: defaultdict[tuple[str, RelationVariable], Expression] = defaultdict(sympy.Dummy)
         self.has_fractions = False
         self.calls: dict[str, Callable[[str], Expression]] = dict.fromkeys(
             (B.symbol, *B.spellings), self._fraction
@@ -103,7 +191,7 @@ class _Observables:
             )
         return sympy.Add(*(x.factor * self._symbol(kind, x.variable) for x in shares))
 
-    def _symbol(self, kind: str, variable: Variable) -> Expression:
+    def _symbol(self, kind: str, variable: RelationVariable) -> Expression:
         is_summed = kind != AMPLITUDE and isinstance(variable, int)
         return self.symbols[kind, int(self.table.observed_as[variable]) if is_summed else variable]
 
@@ -184,7 +272,11 @@ def _only_kind(text: str, kinds: set[str]) -> str:
 
 
 def _require_a_meaning(
-    text: str, named: _Observables, variables: dict[Expression, Variable], table: ChannelTable, physical: bool
+    text: str,
+    named: _Observables,
+    variables: dict[Expression, RelationVariable],
+    table: ChannelTable,
+    physical: bool,
 ) -> None:
     if not physical and any(isinstance(x, Interference) for _, x in named.symbols):
         raise InterferenceError(f"{quoted(text)} has no meaning without its CKM factors.")
@@ -193,7 +285,7 @@ def _require_a_meaning(
         raise FlavorsumError(f"The branching fractions in {quoted(text)} hold different lifetimes. Use G(…).")
 
 
-def _numerator(difference: Expression, variables: dict[Expression, Variable]) -> Expression:
+def _numerator(difference: Expression, variables: dict[Expression, RelationVariable]) -> Expression:
     """Return the difference times its only divisor, so that G(a)/G(b) = 2 is linear too."""
     import sympy
 
@@ -206,7 +298,7 @@ def _numerator(difference: Expression, variables: dict[Expression, Variable]) ->
 
 def _ckm_free(
     difference: Expression,
-    variables: dict[Expression, Variable],
+    variables: dict[Expression, RelationVariable],
     table: ChannelTable,
     kind: str,
     physical: bool,
@@ -218,7 +310,7 @@ def _ckm_free(
         return [difference]
     factors = physical_factors(table.system.hamiltonian, kind)
 
-    def factor(variable: Variable) -> Expression:
+    def factor(variable: RelationVariable) -> Expression:
         if isinstance(variable, int):
             return factors[int(table.twice_m[variable])]
         first, second = (table.system.hamiltonian.factor(int(table.twice_m[i])) for i in variable)
@@ -234,7 +326,7 @@ def _ckm_free(
     return [sympy.Add(*terms) for terms in by_power.values()]
 
 
-def _expanded_in_powers(difference: Expression, variables: dict[Expression, Variable]) -> Expression:
+def _expanded_in_powers(difference: Expression, variables: dict[Expression, RelationVariable]) -> Expression:
     """Return it expanded, with no sum in a denominator: only then are the powers of λ independent."""
     import sympy
 
@@ -244,7 +336,11 @@ def _expanded_in_powers(difference: Expression, variables: dict[Expression, Vari
 
 
 def _relation(
-    text: str, kind: str, value: Expression, variables: dict[Expression, Variable], table: ChannelTable
+    text: str,
+    kind: str,
+    value: Expression,
+    variables: dict[Expression, RelationVariable],
+    table: ChannelTable,
 ) -> Relation:
     try:
         terms = linear_terms(value, variables)
@@ -255,3 +351,101 @@ def _relation(
     if unknown := {term.angle for term in terms} - {None, table.system.angle}:
         raise FlavorsumError(f"{quoted(unknown.pop())} in the relation is no mixing angle of {table.system}.")
     return Relation(kind, tuple(terms))
+
+
+# The verdict on a relation, in the reading that was asked for and, if it fails there, in the others.
+
+
+def verdict_on(text: str, table: ChannelTable, physical: bool) -> Verdict:
+    verdict = _in_any_reading(text, table, physical)
+    if not table.system.assumptions or verdict.holds_through is None:
+        return verdict
+    plain = _in_any_reading(text, table.unassuming(), physical)
+    return replace(verdict, needs_assumption=plain.holds_through != verdict.holds_through)
+
+
+def _in_any_reading(text: str, table: ChannelTable, physical: bool) -> Verdict:
+    """Return the verdict as the relation is meant. If it fails, the readings in which it holds are added."""
+    verdict = _as_meant(text, table, physical)
+    if verdict.holds_through is not None:
+        return verdict
+    holding = (x for x in _other_readings(text, table, verdict) if x.holds_through is not None)
+    return replace(verdict, alternatives=tuple(holding))
+
+
+def _as_meant(text: str, table: ChannelTable, physical: bool) -> Verdict:
+    try:
+        verdict = _verdict(text, table, physical or (isinstance(text, str) and is_physical(text)))
+    except InterferenceError:
+        verdict = _verdict(text, table, physical=True)
+    if verdict.holds_through is None and verdict.physical:
+        with suppress(FlavorsumError):  # nothing may be left of it
+            leading = _verdict(text, table, physical=True, keeps_small=False)
+            if leading.holds_through is not None:
+                return leading
+    return verdict
+
+
+def _other_readings(text: str, table: ChannelTable, verdict: Verdict) -> list[Verdict]:
+    """Return the verdicts with or without CKM factors and integration, where `verdict` chose otherwise."""
+    system = table.system
+    choices = ([None] if x is None else [x, not x] for x in (verdict.physical, verdict.integrated))
+    alternatives = []
+    for as_physical, integrated in list(product(*choices))[1:]:
+        other = replace(table, system=system.replace(integrated=bool(integrated)))
+        with suppress(FlavorsumError):  # it has no meaning in that reading
+            alternatives.append(_verdict(text, other, bool(as_physical)))
+    if verdict.kind == RATE and verdict.physical is False and system.hamiltonian.description:
+        with suppress(FlavorsumError):
+            alternatives.append(_verdict(text, table, physical=False, own_ckm=True))
+    return alternatives
+
+
+def _over_own_elements(relation: Relation, table: ChannelTable) -> Relation:
+    """Return a relation among rates over their own CKM elements, as one among our CKM-free rates."""
+    numbers = {
+        m: squared_number(table.system.hamiltonian.factor(m)) for m in table.system.hamiltonian.components
+    }
+    terms = (x._replace(factor=x.factor * numbers[int(table.twice_m[x.variable])]) for x in relation.terms)
+    return replace(relation, terms=tuple(terms))
+
+
+def _verdict(
+    text: str, table: ChannelTable, physical: bool, own_ckm: bool = False, keeps_small: bool = True
+) -> Verdict:
+    """Return the verdict in one reading. It records the choices that make a difference to this system."""
+    system = table.system
+    has_factors = system.hamiltonian.has_factors
+    has_several_components = len(system.hamiltonian.components) > 1
+    if physical and has_several_components and not has_factors:
+        raise FlavorsumError(f"The CKM factors of {system} are not known. Give them, as in -H a,b,c.")
+    relations = read_relations(text, table, physical, keeps_small)
+    if own_ckm:
+        relations = [_over_own_elements(relation, table) for relation in relations]
+    weakest = _weakest(text, table, relations)
+    kind = relations[0].kind
+    return replace(
+        weakest,
+        kind=kind,
+        own_ckm=own_ckm,
+        neglects_suppressed_kaon=not keeps_small,
+        physical=physical if has_factors and has_several_components else None,
+        integrated=system.integrated if _integration_matters(table, kind) else None,
+    )
+
+
+def _weakest(text: str, table: ChannelTable, relations: list[Relation]) -> Verdict:
+    """Return the verdict on the part of a relation that fails at the lowest order."""
+    verdicts = [verdict for relation in relations if (verdict := check(table, relation))]
+    if not verdicts:
+        raise FlavorsumError(f"The terms of {quoted(text)} cancel identically, so there is nothing to check.")
+    weakest = min(verdicts, key=lambda x: -1 if x.holds_through is None else x.holds_through)
+    if len(verdicts) == 1:
+        return weakest
+    return replace(weakest, flip=(), holds_through_if_flipped=None)  # a sign may mend only one part
+
+
+def _integration_matters(table: ChannelTable, kind: str) -> bool:
+    system = table.system
+    has_orderings = any(len(system.multiplets[group[0]].states) > 1 for group in system.identical)
+    return has_orderings and not system.exchange and kind != AMPLITUDE

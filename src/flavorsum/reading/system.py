@@ -8,26 +8,22 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+from flavorsum.core.assumptions import NO_ASSUMPTIONS, Assumptions
+from flavorsum.core.hamiltonian import DOMINANT, Hamiltonian
+from flavorsum.core.multiplet import Multiplet, Spin
+from flavorsum.core.system import EXCHANGES, SU3, SYMMETRIES, System, symmetry_named
 from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
-from flavorsum.hadrons.generic import one_channel, one_system, specific
-from flavorsum.hadrons.inference import process_of
+from flavorsum.hadrons.catalogue import UnsettledError, assumptions
+from flavorsum.hadrons.further_terms import lacks_photon, with_photon
 from flavorsum.hadrons.names import entry_named, find_particle
 from flavorsum.hadrons.operators import CKM_FORMS
 from flavorsum.hadrons.particles import is_closed, particles
-from flavorsum.hadrons.photon import lacks_photon, with_photon
-from flavorsum.hadrons.resonance_multiplets import UnsettledError, assumptions
+from flavorsum.hadrons.processes import one_channel, one_system, process_of, specific
 from flavorsum.hadrons.selection import with_selection_rules, without_selection_rules
-from flavorsum.model.assumptions import NO_ASSUMPTIONS, Assumptions
-from flavorsum.model.hamiltonian import DOMINANT, Hamiltonian
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.spin import Spin
-from flavorsum.model.system import EXCHANGES, SU3, SYMMETRIES, System, symmetry_named
-from flavorsum.reading.dropped import dropped_channels
+from flavorsum.reading.channels import dropped_channels
 from flavorsum.reading.files import read_text
 from flavorsum.reading.process import ProcessText, names_process, read_process
-from flavorsum.reading.saved import read_hamiltonian, read_saved, saved_part
-from flavorsum.reading.starter import starter_file
-from flavorsum.reading.system_file import Source
+from flavorsum.reading.system_file import Source, read_hamiltonian, read_saved, saved_part, starter_file
 from flavorsum.reading.words import is_spin_word
 from flavorsum.solver.assumptions import looked_up
 from flavorsum.solver.choice import solver_for

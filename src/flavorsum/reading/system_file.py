@@ -1,22 +1,198 @@
-"""System files: TOML as people save it."""
+"""Systems in files: TOML as people save it, a file to start from, and a saved JSON result."""
 
+import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+from flavorsum.core.assumptions import Assumptions
+from flavorsum.core.expression import as_expression, parse
+from flavorsum.core.hamiltonian import Hamiltonian, QuarkTerm, Term
+from flavorsum.core.multiplet import SHAPES, Multiplet, checked_name, nested_lists, twice_spin
+from flavorsum.core.system import BOSE, EXCHANGES, SU3, System, symmetry_named
 from flavorsum.errors import FlavorsumError, choice, quoted, suggestion
-from flavorsum.hadrons.names import entry_named, known_name
-from flavorsum.model.assumptions import Assumptions
-from flavorsum.model.expression import parse
-from flavorsum.model.hamiltonian import Hamiltonian
-from flavorsum.model.multiplet import Multiplet, checked_name, nested_lists
-from flavorsum.model.shapes import SHAPES
-from flavorsum.model.system import EXCHANGES, SU3, symmetry_named
+from flavorsum.hadrons import catalogue
+from flavorsum.hadrons.catalogue import MultipletEntry, UnsettledError, renamed, stand_ins
+from flavorsum.hadrons.names import entry_named, find_particle, known_name
+from flavorsum.hadrons.particles import Particle, particles
+from flavorsum.hadrons.resonances import resonance_of
+from flavorsum.hadrons.selection import with_selection_rules
 from flavorsum.reading.process import names_process
+from flavorsum.version import AMPLITUDE_FIT_FORMAT, AMPLITUDE_FIT_VERSION, RESULT_FORMAT, RESULT_VERSION
+
+# The system inside a saved JSON result.
+
+
+def saved_part(name: str, text: str) -> dict[str, Any]:
+    """Return those keys of a saved result that define its system."""
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FlavorsumError(f"{name} is not valid JSON: {error}.") from None
+    return {key: data[key] for key in ("format", "version", "system", "rates") if key in data}
+
+
+def read_saved(name: str, data: Mapping[str, Any]) -> tuple[System, str]:
+    """Return the system of a saved result, and the method that gave its rate rules."""
+    _require_readable(name, data)
+    try:
+        return _system(data["system"]), data["rates"] if data["format"] == RESULT_FORMAT else "complete"
+    except FlavorsumError as error:
+        raise FlavorsumError(f"{name}: {error}") from None
+    except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
+        raise FlavorsumError(
+            f"{name} has a damaged system ({error!r}). Derive it again from its source."
+        ) from None
+
+
+def _require_readable(name: str, data: Mapping[str, Any]) -> None:
+    versions = {RESULT_FORMAT: RESULT_VERSION, AMPLITUDE_FIT_FORMAT: AMPLITUDE_FIT_VERSION}
+    version = versions.get(str(data.get("format")))
+    if not version:
+        raise FlavorsumError(
+            f"{name} is not a result saved by `flavorsum derive --format json` or by fit-amplitudes."
+        )
+    if data.get("version") != version:
+        raise FlavorsumError(
+            f"{name} has format version {quoted(data.get('version'))}, and this flavorsum reads version "
+            f"{version}. If the file is newer, upgrade flavorsum."
+        )
+
+
+def read_hamiltonian(saved: Mapping[str, Any]) -> Hamiltonian:
+    """Return a Hamiltonian from the form in which a result holds it."""
+    try:
+        return Hamiltonian([_term(term) for term in saved["terms"]], saved["description"])
+    except (LookupError, TypeError, AttributeError) as error:
+        raise FlavorsumError(f"The saved Hamiltonian is damaged ({error!r}).") from None
+
+
+def _system(saved: dict[str, Any]) -> System:
+    system = System(
+        [_multiplet(entry) for entry in saved["initial"]],
+        [_multiplet(entry) for entry in saved["final"]],
+        read_hamiltonian(saved["hamiltonian"]),
+        **{key: saved[key] for key in ("integrated", "exchange", "without", "symmetry")},
+        remarks=saved.get("remarks", ()),
+        isospin_breaking=saved.get("isospin_breaking", False),
+        assumptions=Assumptions.of(saved.get("neglect", ()), saved.get("kpw", False)),
+    )
+    if saved.get("selection_rules"):
+        return with_selection_rules(system, may_set_exchange=saved.get("forbidden_by") == BOSE)
+    return system
+
+
+def _multiplet(entry: dict[str, Any]) -> Multiplet:
+    return Multiplet(entry["name"], entry["members"], dict(entry["states"]), entry["ids"], entry.get("shape"))
+
+
+def _term(entry: dict[str, Any]) -> Term:
+    factors, elements = (
+        entry[key] and tuple(map(as_expression, entry[key])) for key in ("ckm", "ckm_elements")
+    )
+    if "quarks" in entry:
+        return QuarkTerm.of(entry["quarks"], factors, int(entry["phase"]), elements)
+    return Term(twice_spin(entry["spin"]), factors, int(entry["phase"]), elements)
+
+
+# A system file to start from, for a process with a resonance whose partners are not settled.
+
+_HEAVY = {
+    "cC": "J/psi",
+    "Cc": "J/psi",
+    "bB": "Upsilon(1S)",
+    "Bb": "Upsilon(1S)",
+    "cS": "Ds+",
+    "Cs": "Ds-",
+    "bS": "Bs0bar",
+    "Bs": "Bs0",
+}
+
+
+def starter_file(initial: Sequence[str], final: Sequence[str], symmetry: str) -> str:
+    """Return a system file in which each resonance without a settled multiplet has one to fill in."""
+    own = {name: found for name in (*initial, *final) if (found := _unsettled(name, symmetry))}
+    labels = {name: f"M{number}" for number, name in enumerate(own, 1)}
+    entries = {
+        labels[name]: _starter_multiplet(particle, symmetry, labels[name]) for name, particle in own.items()
+    }
+    lines = [
+        f"symmetry = {json.dumps(symmetry)}",
+        f"initial = {json.dumps([labels.get(name, name) for name in initial])}",
+        f"final = {json.dumps([labels.get(name, name) for name in final])}",
+        f"hamiltonian = {json.dumps(_hamiltonian(initial, final, own))}",
+        "",
+        "# Replace each partner_ name. An isoscalar stands alone here; join it to its partners, if any.",
+        "[multiplets]",
+    ]
+    return "\n".join(lines + _definitions(entries))
+
+
+def _hamiltonian(initial: Sequence[str], final: Sequence[str], own: dict[str, Particle]) -> str:
+    """Return 0 for a strong decay, or else a decay of catalogued particles with the same Hamiltonian."""
+    if any(name in own for name in initial):
+        return "0"
+    like = " ".join(word for name in final for word in (_like(own[name]) if name in own else [name]))
+    return " ".join([*initial, "->", like])
+
+
+def _definitions(entries: dict[str, MultipletEntry]) -> list[str]:
+    lines = []
+    states = []
+    for label, entry in entries.items():
+        members = json.dumps(entry.members if entry.states else entry.members[0])
+        shaped = f"{{ shape = {json.dumps(entry.shape)}, members = {members} }}"
+        lines.append(f"{label} = {shaped if entry.shape else members}")
+        states += [f"{json.dumps(name)} = {json.dumps(text)}" for name, text in entry.states]
+    return [*lines, "", "[states]", *states] if states else lines
+
+
+def _unsettled(name: str, symmetry: str) -> Particle | None:
+    particle = find_particle(name)
+    try:
+        if particle:
+            catalogue.entry_of(particle, symmetry)
+    except UnsettledError:
+        return particle
+    return None
+
+
+def _light(particle: Particle) -> str | None:
+    """Return the particle of the catalogue that has the same light quarks, if there is one."""
+    return next(
+        (like for like, own in stand_ins(resonance_of(particle)).items() if own == particle.name), None
+    )
+
+
+def _like(particle: Particle) -> list[str]:
+    """Return particles of the catalogue that together have the flavor of this one."""
+    return list(filter(None, (_HEAVY.get(resonance_of(particle).core), _light(particle)))) or ["phi"]
+
+
+def _starter_multiplet(particle: Particle, symmetry: str, label: str) -> MultipletEntry:
+    resonance = resonance_of(particle)
+    light = _light(particle)
+    if light is None:
+        return MultipletEntry(label, ((particle.name,),))
+    entry = catalogue.entry_of(particles()[light], symmetry)
+    names = {member.name: f"partner_{label}_{member.name}" for member in entry.particles}
+    names |= stand_ins(resonance.conjugate) | stand_ins(resonance)
+    components = {
+        name: f"{name}{label[1:]}" for irrep in entry.members for name in irrep if name not in names
+    }
+    states = tuple((name, _with_names(text, components)) for name, text in entry.states)
+    return renamed(MultipletEntry(label, entry.members, states, entry.shape), names | components)
+
+
+def _with_names(formula: str, names: dict[str, str]) -> str:
+    return re.sub(r"\b[a-z]\b", lambda letter: names[letter[0]], formula)
+
+
+# System files: TOML as people save it.
 
 KEYS = (
     "initial",

@@ -1,14 +1,117 @@
-"""One side of a process as names from the catalogue, whether or not spaces part them."""
+"""From the markup and the dialects of papers to the names of the catalogue."""
 
 import re
 from collections.abc import Collection, Iterator
+from functools import partial
 from itertools import groupby, islice, product
 
+from flavorsum.core.system import MAX_MULTIPLETS
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.names import known_name
 from flavorsum.hadrons.notation import SPACE, Glyph, joined, readable, streams
-from flavorsum.hadrons.particles import particles
-from flavorsum.model.system import MAX_MULTIPLETS
+from flavorsum.hadrons.particles import data_file, particles
+
+# LHCb's macros and HEPData's capitals, turned into notation that is read anyway.
+
+_MACRO = re.compile(r"(?P<before>[_^/]\{?)?\\(?P<name>[A-Za-z]+)(?:\{\})?")
+_BRACED = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"
+_DECAY = re.compile(rf"\\decay\s*{_BRACED}\s*{_BRACED}")
+_LABEL = re.compile(r"\(\w+\)")
+
+
+def without_macros(text: str) -> str:
+    if "\\" not in text:
+        return text
+    while (expanded := _DECAY.sub(r"\1 \\to \2", text)) != text:
+        text = expanded
+    return _MACRO.sub(_expanded, text)
+
+
+def _expanded(found: re.Match[str]) -> str:
+    """Return what a macro stands for. It is a whole particle, so a space parts it from the one before."""
+    plain = data_file("notations")["macros"].get(found["name"])
+    return found[0] if plain is None else f"{found['before'] or ' '}{{{plain}}}"
+
+
+def from_capitals(text: str, is_hepdata: bool = False) -> str:
+    """Return a text in capitals with the usual names in place of HEPData's.
+
+    A text that is not known to be HEPData's must have a word that only its names explain.
+    """
+    words = text.split()
+    if not text.isupper():
+        return text
+    names = [_usual_name(word) or word for word in words]
+    is_needed = any(name != word and not known_name(word) for name, word in zip(names, words, strict=True))
+    return " ".join(names) if is_hepdata or is_needed else text
+
+
+def _usual_name(word: str) -> str | None:
+    label = "".join(_LABEL.findall(word))
+    plain = _LABEL.sub("", word).replace("J/PSI", "JPSI").replace("PRIME", "'")
+    found = re.fullmatch(
+        r"([A-Z]+?)(\d?)(['*]*)(?:/([SCB]\d?))?([*']?)(\+{0,2}|-{0,2}|0)", plain.replace("BAR", "")
+    )
+    if not found:
+        return None
+    letters, spin, marks, flavor, later_marks, charge = found.groups("")
+    if spin == "0" and not label and not charge and not marks:  # a last 0 is then the charge
+        spin = ""
+        charge = "0"
+    subscript = flavor.lower() + spin
+    bar = "bar" if "BAR" in plain else ""
+    rest = f"{'_' if subscript else ''}{subscript}{marks}{later_marks}{label}{charge}{bar}"
+    names = (known_name(stem + rest) for stem in data_file("notations")["capitals"].get(letters, ()))
+    return next(filter(None, names), None)
+
+
+# The markup of a formula from a paper, taken out.
+
+HAT = re.compile(r"\\(?:wide)?hat ?(?:\{((?:\\mathrm\{\w{1,3}\}|[\\\w ]){1,12})\}|(\\[A-Za-z]+|\w))")
+_PLAIN = {
+    re.compile(r"\\(?:notag|nonumber)|\\\\(?:\[[0-9.]{1,9}\w\w\])?|&|\\q?quad(?: \{\})?"): " ",
+    HAT: r"\1\2",
+    re.compile(
+        r"\\(?:math(?:cal|rm|scr)|text) ?\{(\w{1,3})\}|\{\\(?:cal|rm) (\w{1,3})\}|\\mathcal ?(\w)"
+    ): r"\1\2\3",
+    re.compile(r"\\left ?\||\\right ?\||\\[lr]?vert"): "|",
+    re.compile(r"(?:Δ|∆|\\Delta) ?(?:Γ|\\Gamma)"): "DeltaGamma",
+    re.compile(r"(?<![_^])\{([-+])\}"): r"\1",
+    re.compile(r"(cos|sin)(\^\{?[0-9]\}?|[²³⁴-⁹])(\([^()]{1,40}\))"): r"\1\3\2",
+}
+
+
+_STYLE = r"(?:\\(?:mathcal|mathrm|mathscr|mathit|textit|text|rm|cal|it)(?![A-Za-z])|[{} ])*"
+_CALL = r"(?=\s*(?:\\left)?\()"
+_HEADS = {
+    re.compile(
+        rf"(?:(?<![\w\\])|(?=\\math)){_STYLE}A{_STYLE}(?:\^{_STYLE}dir{_STYLE})?[_^]{_STYLE}\\?C(?:\\!)?P{_STYLE}"
+        rf"(?:[_^]{_STYLE}dir{_STYLE})?{_CALL}|\\A[Cc][Pp]{_CALL}"
+    ): " A_CP",
+    re.compile(rf"\\(?:BF|BR|Br|br|Bf){_CALL}|ℬ"): " B",
+}
+
+
+def with_plain_heads(text: str) -> str:
+    """Return a text in which each call of A^{CP} or of \\BR is one of A_CP or B."""
+    for pattern, replacement in _HEADS.items() if len(text) < 5000 else ():
+        text = pattern.sub(partial(_with_open_braces, replacement), text)
+    return text
+
+
+def _with_open_braces(new: str, old: re.Match[str]) -> str:
+    return "{" * (old[0].count("{") - old[0].count("}")) + new
+
+
+def plain_formula(text: str) -> str:
+    """Return a formula without its markup."""
+    text = with_plain_heads(text)
+    for pattern, replacement in _PLAIN.items():
+        text = pattern.sub(replacement, text)
+    return text
+
+
+# One side of a process as names from the catalogue, whether or not spaces part them.
 
 Words = tuple[str, ...]
 MAX_GLYPHS = 24  # in one name

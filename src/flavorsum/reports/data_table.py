@@ -4,13 +4,13 @@ import csv
 import io
 from typing import Any
 
+from flavorsum.core.measurement import Limit, Measurement
+from flavorsum.core.quantity import CROSS_SECTION, UNIT_NAMES
 from flavorsum.formats.document import Document, Table, counted, heading, paragraph
 from flavorsum.formats.figures import rounded, with_unit
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.measurement import Limit, Measurement
-from flavorsum.model.quantity import CROSS_SECTION, UNIT_NAMES
-from flavorsum.reading.tables.plain import PlainDatum, PlainTable, Unread
-from flavorsum.reports.intervals import interval_text
+from flavorsum.inference.interval import Interval
+from flavorsum.reading.tables.data import PlainDatum, PlainTable, Unread
+from flavorsum.reports.answers import interval_text
 
 UNITS = {**UNIT_NAMES, CROSS_SECTION: "pb"}
 

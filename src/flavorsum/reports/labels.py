@@ -5,17 +5,16 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
 
+from flavorsum.core.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable, PairedTable, paired
+from flavorsum.core.expression import Expression
+from flavorsum.core.multiplet import Multiplet
+from flavorsum.core.quantity import Observed
+from flavorsum.core.rules import RuleSet, Terms
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.surd import Surd
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Fence, Listed, Marked, Math, Name, Number, Operator, Script, Text, row
-from flavorsum.hadrons.weak_phases import interferences, modulus_squared
-from flavorsum.model.channel import AMPLITUDE, CP, RATE, Channel, ChannelTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.pairs import PairedTable, paired
-from flavorsum.model.quantity import Observed
-from flavorsum.model.rules import RuleSet, Terms
+from flavorsum.hadrons.operators import interferences, modulus_squared
 from flavorsum.reports.display import Display
 
 MASSES = ("m", "m²")

@@ -1,27 +1,40 @@
-"""What is said about the measurements behind any result."""
+"""What is said about the measurements behind any result: their sources, their pulls, and a user's rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from flavorsum.data import pdg
-from flavorsum.data.momenta import near_threshold
+from flavorsum.amplitudes.kinematics import Kinematics
+from flavorsum.core.channel import AMPLITUDE, CP
+from flavorsum.core.measurement import Estimate, Found, Limit
+from flavorsum.core.quantity import UNIT_NAMES
 from flavorsum.dataset.dataset import Dataset
+from flavorsum.dataset.datum import MODEL_BOUNDS, Datum, Role
 from flavorsum.dataset.matching import Matched
 from flavorsum.dataset.modes import MAY_INCLUDE_CONJUGATE
+from flavorsum.dataset.rows import Replaced, RowAccount
 from flavorsum.formats import formulas
 from flavorsum.formats.document import (
+    Document,
     Fence,
+    Inline,
     Math,
     Operator,
+    Table,
+    Text,
+    heading,
+    paragraph,
     row,
 )
-from flavorsum.inference.observables.base import Observables
-from flavorsum.model.channel import AMPLITUDE, CP
-from flavorsum.model.measurement import Estimate, Found
+from flavorsum.formats.figures import rounded, with_errors, with_unit
+from flavorsum.inference.rules.observables import Observables
+from flavorsum.pdg import listings
+from flavorsum.pdg.phase_space import near_threshold
 from flavorsum.reports.labels import channel_label, mass_label
-from flavorsum.reports.notes import neutrino_note
-from flavorsum.reports.selection import some_channels
-from flavorsum.theory.kinematics import Kinematics
+from flavorsum.reports.notes import neutrino_note, some_channels
+from flavorsum.reports.reasons import why
+
+# What is said about the measurements behind any result.
 
 THROUGH_PHOTON = (
     "This quarkonium also decays through one photon, which breaks all but U-spin by tens of percent. "
@@ -72,7 +85,7 @@ def uncertain_inputs(estimates: Iterable[Estimate]) -> list[str]:
 
 def edition(cites_listings: bool) -> str | None:
     """Return the edition of the PDG's listings, or None if nothing was taken from them."""
-    return pdg.edition() if cites_listings else None
+    return listings.edition() if cites_listings else None
 
 
 def credit(cites_listings: bool, used: list[Estimate]) -> list[str]:
@@ -84,7 +97,7 @@ def credit(cites_listings: bool, used: list[Estimate]) -> list[str]:
             "fraction of the resonance. It depends on the amplitude model, and leaves out interference."
         )
     if cites_listings:
-        found += [*pdg.unchecked(pdg.edition()), f"Data: {pdg.citation()}, CC BY 4.0."]
+        found += [*listings.unchecked(listings.edition()), f"Data: {listings.citation()}, CC BY 4.0."]
     return found
 
 
@@ -101,7 +114,7 @@ def width_note(kinematics: Kinematics) -> list[str]:
 
 def cites_listings(estimates: Iterable[Estimate]) -> bool:
     """Return whether some value rests on the PDG's listings."""
-    return any(pdg.is_source(x.source) for estimate in estimates for x in estimate.inputs)
+    return any(listings.is_source(x.source) for estimate in estimates for x in estimate.inputs)
 
 
 def _listed_decays(dataset: Dataset) -> list[int]:
@@ -109,7 +122,7 @@ def _listed_decays(dataset: Dataset) -> list[int]:
     return [
         i
         for i, x in dataset.matched.found.items()
-        if i in dataset.decays and isinstance(x, Estimate) and pdg.is_source(x.sources[0])
+        if i in dataset.decays and isinstance(x, Estimate) and listings.is_source(x.sources[0])
     ]
 
 
@@ -137,3 +150,154 @@ def warnings(dataset: Dataset) -> Iterator[str]:
         yield "For K0, B is its partial width over the mean width of K_S and K_L, without CP violation."
     if _has_mixed_eta_prime(dataset):
         yield "The mass of η′ is no small breaking, so a rule with η′ may fail by more than expected."
+
+
+# The terms of a χ², each with its pull, as a table and as JSON.
+
+PULLS = (
+    "A pull is the fit minus the measurement, over its error. The squares of all pulls add up to χ², unless "
+    "you give correlations."
+)
+LIMITS = (
+    "An upper limit L counts as a measurement 0 ± L/z, where z is 1.645 at 90% CL. That level is assumed "
+    "where none is given."
+)
+
+
+def datum_label(datum: Datum) -> Math:
+    """Return what a datum measures. A factor that only has a description stays text."""
+    is_described = datum.written.is_Symbol and " " in datum.name and not formulas.is_quantity(datum.name)
+    return Text(datum.name) if is_described else formulas.on_one_line(datum.written)
+
+
+def limit_text(limit: Limit) -> str:
+    assumed = "" if limit.level else ", assumed"
+    return f"< {rounded(limit.value)} ({100 * limit.confidence_level:g}% CL{assumed})"
+
+
+def unit_of_datum(datum: Datum) -> str:
+    return UNIT_NAMES.get(datum.kind.measures, "") if datum.kind and not datum.written.is_Mul else ""
+
+
+def measured_text(datum: Datum, scientific: bool = False) -> str:
+    if datum.limit:
+        return limit_text(datum.limit)
+    if datum.role in MODEL_BOUNDS:
+        return f"{datum.role.value} {datum.value:g}".replace("-", "−")
+    value = with_unit(with_errors(datum.value, datum.error, scientific=scientific), unit_of_datum(datum))
+    return f"at most {value}" if datum.role is Role.BOUND else value
+
+
+def pull_text(pull: float | None) -> str:
+    return "" if pull is None else f"{pull:z.1f}".replace("-", "−")
+
+
+def source_text(datum: Datum) -> Inline:
+    return "; ".join(filter(None, (datum.source, caveat(datum.estimate))))
+
+
+def in_order(terms: Sequence[Datum]) -> Iterator[Datum]:
+    """Yield the measurements, the bounds, the limits, and last the other inputs."""
+    for role in (Role.MEASUREMENT, Role.BOUND, *MODEL_BOUNDS, Role.LIMIT, Role.NUISANCE):
+        yield from (datum for datum in terms if datum.role is role)
+
+
+def limit_data(datum: Datum, fitted: float | None, pull: float | None) -> dict[str, Any]:
+    assert datum.limit
+    return {
+        "quantity": datum.name,
+        "limit": datum.limit.value,
+        "confidence_level": datum.limit.confidence_level,
+        "fitted": fitted,
+        "pull": pull,
+        "source": datum.source,
+    }
+
+
+def nuisance_data(datum: Datum, fitted: float | None, pull: float | None) -> dict[str, Any]:
+    figures = {"value": datum.value, "error": datum.error, "fitted": fitted, "pull": pull}
+    return {"name": datum.name, **figures, "source": datum.source}
+
+
+# What every command says of a user's rows: which replace the PDG's values, and which are not used.
+
+MAX_WARNINGS = 5
+MAX_LISTED = 5
+
+
+def unused_rows(account: RowAccount) -> tuple[str, ...]:
+    """Return each row that does not count, with the reason."""
+    unmatched = (f"{source}: {text}" for source, text in account.unmatched.items())
+    return *unmatched, *(f"{source}: {why(*reason)}." for source, reason in account.unused.items())
+
+
+def rows_summary(account: RowAccount) -> list[str]:
+    """Return what the user should be told about the file."""
+    unused = unused_rows(account)
+    shown = unused if len(unused) <= MAX_LISTED else unused[: MAX_LISTED - 2]
+    lines = [f"Not used: {text}" for text in shown]
+    if more := len(unused) - len(shown):
+        lines.append(f"Not used: {more:,} more rows, which --format json lists.")
+    return [*account.columns, *lines, *account.remarks[: 2 * MAX_LISTED]]
+
+
+def _own_value(row: Replaced) -> str:
+    if row.limit:
+        return f"< {rounded(row.limit.value)}"
+    return with_errors(row.value or 0.0, row.error or 0.0)
+
+
+def disagreements(account: RowAccount) -> list[str]:
+    """Return a sentence for each row that is far from the PDG's value."""
+    far = [row for row in account.replaced if row.disagrees]
+    sentences = []
+    for own in far[:MAX_WARNINGS]:
+        cause = own.likely_cause or "check its sign, its unit and which states it counts"
+        sentences.append(
+            f"Your {own.quantity} in {own.source} is {own.sigma:.1f} σ from the PDG's "
+            f"{with_errors(own.pdg_value, own.pdg_error)}: {cause}."
+        )
+    if len(far) > MAX_WARNINGS:
+        sentences.append(f"{len(far) - MAX_WARNINGS} more of your rows are over 3 σ from the PDG's values.")
+    return sentences
+
+
+def rows_section(account: RowAccount) -> Document:
+    """Return the rows beside the PDG's values, and what else the user should be told about the file."""
+    if not account.replaced and not rows_summary(account):
+        return []
+    document: Document = [heading(2, "Your rows")]
+    if used := [row for row in account.replaced if account.uses(row.source)]:
+        averaged = "is averaged with the PDG's value, unless it is that very number"
+        fate = averaged if account.averaged else "replaces the PDG's value"
+        rows = tuple(
+            (
+                row.quantity,
+                _own_value(row),
+                with_errors(row.pdg_value, row.pdg_error),
+                "" if row.sigma is None else f"{row.sigma:.1f} σ",
+            )
+            for row in used
+        )
+        document.append(paragraph(f"Each of these {fate}."))
+        document.append(Table(("Row", "Yours", "PDG", "Apart"), rows))
+    return document + [paragraph(line) for line in rows_summary(account)]
+
+
+def rows_data(account: RowAccount) -> dict[str, Any]:
+    """Return the same for JSON."""
+    replaced = [
+        {
+            "quantity": row.quantity,
+            "value": row.value,
+            "error": row.error,
+            "pdg_value": row.pdg_value,
+            "pdg_error": row.pdg_error,
+            "sigma": row.sigma,
+            "source": row.source,
+            "pdg_source": row.pdg_source,
+            **({"limit": row.limit.value} if row.limit else {}),
+        }
+        for row in account.replaced
+    ]
+    return {"replaced": replaced, "unmatched_rows": unused_rows(account), "columns": account.columns}

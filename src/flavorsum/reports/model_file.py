@@ -8,21 +8,20 @@ from dataclasses import replace
 
 import sympy
 
+from flavorsum.amplitudes.basis import ROUNDING, Amplitude
+from flavorsum.amplitudes.model import Model
+from flavorsum.core.diagrams import Diagram, DiagramTable
+from flavorsum.core.expression import Expression
+from flavorsum.core.system import SYMMETRIES
 from flavorsum.exact.rows import Array
-from flavorsum.hadrons.line_words import mark_words
-from flavorsum.hadrons.topologies import LETTERS
-from flavorsum.hadrons.weak_phases import phase_factors
-from flavorsum.inference.amplitudes.model_targets import plain_number
-from flavorsum.model.diagrams import Diagram, DiagramTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.system import SYMMETRIES
+from flavorsum.hadrons.operators import phase_factors
+from flavorsum.hadrons.topologies import LETTERS, mark_words
+from flavorsum.inference.fit.targets import plain_number
 from flavorsum.solver.diagrams import diagram_table, values_at_zero_angle, with_usual_names
-from flavorsum.theory.basis import ROUNDING, Amplitude
-from flavorsum.theory.model import Model
 from flavorsum.version import MODEL_VERSION
 
 WIDTH = 108
-Term = tuple[Expression, str]
+WrittenTerm = tuple[Expression, str]
 """A coefficient, and the name of the amplitude that it multiplies."""
 
 
@@ -41,7 +40,7 @@ def _typed(expression: Expression) -> str:
     )
 
 
-def _sum(terms: list[Term]) -> str:
+def _sum(terms: list[WrittenTerm]) -> str:
     """Return a sum as a user would type it."""
     text = ""
     for coefficient, name in terms:
@@ -157,7 +156,7 @@ class ModelFile:
             formula = " + ".join(parts) or "0"
             yield f'# "{self._model.complete[row]}" = "{formula}"'
 
-    def _terms(self, phase: int, row: int) -> list[Term]:
+    def _terms(self, phase: int, row: int) -> list[WrittenTerm]:
         names = [x.name for x in self._model.amplitudes]
         if self._table:
             every = (

@@ -3,17 +3,15 @@
 import re
 from typing import Any
 
+from flavorsum.core.multiplet import SHAPES, half
+from flavorsum.core.system import SU3, SYMMETRIES
 from flavorsum.formats.document import Document, Table, heading, paragraph
 from flavorsum.formats.text import TextWriter
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.catalogue import MultipletEntry
 from flavorsum.hadrons.particles import Particle, data_file
-from flavorsum.model.shapes import SHAPES
-from flavorsum.model.spin import half
-from flavorsum.model.system import SU3, SYMMETRIES
-from flavorsum.reports.layout import state_formulas
-from flavorsum.reports.rules.answers import Answer
-from flavorsum.reports.su3 import light_quarks
+from flavorsum.reports.layout import light_quarks, state_formulas
+from flavorsum.reports.rules.document import ShortAnswer
 from flavorsum.su3.tensors import twice_isospin
 
 
@@ -71,7 +69,7 @@ def _resonances(symmetry: str) -> Document:
     return [heading(2, "Resonances"), *map(paragraph, [*lines, singlets])]
 
 
-def multiplets_answer(symmetry: str) -> Answer:
+def multiplets_answer(symmetry: str) -> ShortAnswer:
     entries = catalogue.entries(symmetry)
     rows = list[tuple[str, ...]]()
     breaks = []

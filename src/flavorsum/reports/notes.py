@@ -1,15 +1,111 @@
 """What a reader must know about a result besides its rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from flavorsum.formats.document import counted
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.quantity import summed_neutrinos
+from flavorsum.core.system import Selection, System
+from flavorsum.formats.document import Document, counted, paragraph
 from flavorsum.hadrons.particles import is_closed_channel, particles
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.quantity import summed_neutrinos
-from flavorsum.model.system import System
-from flavorsum.reports.assumptions import assumption_notes
-from flavorsum.reports.layouts import layout_of
-from flavorsum.reports.selection import selection_notes, some_channels
+from flavorsum.hadrons.selection import members_of
+from flavorsum.reports.layout import layout_of
+from flavorsum.solver.assumptions import first_order_changed
+from flavorsum.solver.interface import ASSUMPTION
+from flavorsum.solver.selection_effect import change_by_selection, forbidden_channels
+
+# What is said about the assumptions that go beyond the symmetry.
+
+
+def assumed(system: System) -> str:
+    """Return the assumptions in a few words, as in "E, A and the 15 neglected", or "" if there are none."""
+    assumptions = system.assumptions
+    names = [*assumptions.diagrams, *(f"the {irrep}" for irrep in sorted(assumptions.irreps))]
+    listed = " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    parts = [f"{listed} neglected"] if names else []
+    if assumptions.kpw:
+        parts.append("Körner–Pati–Woo")
+    return "; ".join(parts)
+
+
+def statement(system: System) -> Document:
+    return [paragraph(f"Assumed beyond SU(3): {assumed(system)}.")] if system.assumptions else []
+
+
+def projection(system: System) -> str:
+    """Return the caution for a table or a picture of diagrams, or "" if the operator is left whole."""
+    text = (
+        "Each diagram has only what the assumption leaves of the operator, so it also holds that with the "
+        "two quarks exchanged, as T holds C."
+    )
+    return text if system.assumptions.irreps or system.assumptions.kpw else ""
+
+
+def mark(is_needed: bool) -> Document:
+    """Return the line that stands before a rule if it needs the assumption."""
+    return [paragraph(ASSUMPTION, aside=True)] if is_needed else []
+
+
+def assumption_notes(system: System) -> list[str]:
+    if not system.assumptions:
+        return []
+    first = first_order_changed(system)
+    effect = {
+        None: "That changes nothing, as the other diagrams span what is dropped.",
+        0: "A rule that needs this is no consequence of SU(3) alone, and its order does not count "
+        "the error of the assumption.",
+    }.get(first, f"That changes nothing below b = {first}, as there the other diagrams span what is dropped.")
+    notes = [f"Assumed beyond SU(3): {assumed(system)}. {effect}"]
+    if system.assumptions.irreps and any(term.twice_spin == 4 for term in system.hamiltonian.terms):
+        notes.append("The operator is taken as a product of two left-handed currents, which has no 10.")
+    return notes
+
+
+# What is said about the selection rules: those that were used, or what they would change.
+
+MAX_NAMED = 4
+
+
+def some_channels(channels: Sequence[str]) -> str:
+    """Return the first few channels, joined for use in a sentence."""
+    shown = [*channels[:MAX_NAMED], "…"] if len(channels) > MAX_NAMED else channels
+    return "; ".join(shown).replace("->", "→")
+
+
+def selection_notes(system: System) -> list[str]:
+    if members_of(system) is None:
+        is_decay = len(system.initial) == 1 < len(system.final)
+        lacks_spins = system.selection is not None and is_decay
+        return ["No selection rule is used, as the spins are not all known."] if lacks_spins else []
+    return _unused(system) if system.selection is None else _used(system, system.selection)
+
+
+def _unused(system: System) -> list[str]:
+    forbidden, adds_rules, needs_integration = change_by_selection(system)
+    effects = (
+        [f"forbid {counted(len(forbidden), 'channel')} ({some_channels(forbidden)})"] if forbidden else []
+    )
+    if adds_rules:
+        effects.append("add rules for integrated rates" if needs_integration else "add rules")
+    if not effects:
+        return []
+    return [f"Selection rules are not used. With --selection-rules they would {' and '.join(effects)}."]
+
+
+def _used(system: System, selection: Selection) -> list[str]:
+    if selection.forbidden_by:
+        return [f"Every channel is forbidden by {selection.forbidden_by}."]
+    notes = []
+    if system.conjugation:
+        extent = "" if system.conjugation.sign else ", which here relates only rates"
+        notes.append(f"The rules use charge conjugation{extent}.")
+    elif selection.conjugation:
+        notes.append("Charge conjugation relates only integrated rates here, so it needs --integrated.")
+    if forbidden := forbidden_channels(system):
+        notes.append(f"The selection rules forbid {some_channels(forbidden)}.")
+    return notes
+
+
+# What a reader must know about a result besides its rules.
 
 MAX_FLAGGED_CHANNELS = 20_000
 

@@ -5,18 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from flavorsum.core.channel import ChannelTable, PairedTable
+from flavorsum.core.rules import RuleSet
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.formats.document import Math, counted
 from flavorsum.formats.files import replacing, require_writable
 from flavorsum.formats.latex import formula, typeset_width
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.rules import RuleSet
-from flavorsum.model.system import System
 from flavorsum.reading.files import PathLike
-from flavorsum.reports.assumptions import assumed
 from flavorsum.reports.display import Display
 from flavorsum.reports.labels import channel_label
+from flavorsum.reports.notes import assumed
 from flavorsum.reports.rules.document import TITLES
 from flavorsum.reports.system import title
 from flavorsum.solver.interface import ASSUMPTION

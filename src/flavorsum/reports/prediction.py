@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from flavorsum.amplitudes.custom.table_check import ModelDoubts
+from flavorsum.core.reasons import Obstacle
+from flavorsum.core.system import SYMMETRIES
 from flavorsum.dataset.rows import RowAccount
 from flavorsum.formats.document import Document, Inline, heading, paragraph
 from flavorsum.formats.figures import needs_power, rounded
 from flavorsum.inference.answer import Answer, Concern, Method, Unexplained
-from flavorsum.model.causes import Obstacle
-from flavorsum.model.system import SYMMETRIES
 from flavorsum.reports.answers import (
     NO_SECOND_TERM,
     Record,
@@ -16,6 +17,7 @@ from flavorsum.reports.answers import (
     as_printed,
     beside,
     coverage_sentences,
+    interval_text,
     model_sentences,
     printed_unit,
     reason_text,
@@ -25,14 +27,11 @@ from flavorsum.reports.answers import (
     some,
     target_label,
     unexplained_sentence,
+    wide_text,
     without_empty_columns,
 )
-from flavorsum.reports.assumptions import assumed
-from flavorsum.reports.intervals import interval_text, wide_text
-from flavorsum.reports.measurements import credit, edition
-from flavorsum.reports.notes import neutrino_note
-from flavorsum.reports.rows import disagreements, rows_data
-from flavorsum.theory.custom.table_check import ModelDoubts
+from flavorsum.reports.measurements import credit, disagreements, edition, rows_data
+from flavorsum.reports.notes import assumed, neutrino_note
 from flavorsum.version import PREDICTION_FORMAT, PREDICTION_VERSION
 
 COLUMNS = ("Quantity", "Asked as", "Prediction (68%)", "95%", "Allowed range", "Compare")

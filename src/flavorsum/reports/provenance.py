@@ -8,14 +8,56 @@ from functools import wraps
 from numbers import Integral
 from typing import Any, ParamSpec, TypeVar
 
-from flavorsum.data import pdg
+from flavorsum.core.hamiltonian import Hamiltonian, QuarkTerm, Term
+from flavorsum.core.multiplet import Multiplet, half
+from flavorsum.core.system import System
 from flavorsum.formats.files import require_no_input, save
-from flavorsum.model.hamiltonian import Hamiltonian
-from flavorsum.model.system import System
+from flavorsum.pdg import listings
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import Options, held_system
-from flavorsum.reports.system_data import hamiltonian_data, system_data
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
+
+# A system as JSON, which `reading/saved.py` reads back.
+
+
+def _multiplet(multiplet: Multiplet) -> dict[str, Any]:
+    ids = multiplet.ids and dict(zip(multiplet.names, multiplet.ids, strict=True))
+    data = {"name": multiplet.name, "members": multiplet.irreps, "states": multiplet.mixed, "ids": ids}
+    return data | ({"shape": multiplet.shape} if multiplet.shape else {})
+
+
+def _term(term: Term) -> dict[str, Any]:
+    ckm, elements = (row and list(map(str, row)) for row in (term.factors, term.elements))
+    kind = {"quarks": term.quarks} if isinstance(term, QuarkTerm) else {"spin": half(term.twice_spin)}
+    return {**kind, "ckm": ckm, "ckm_elements": elements, "phase": term.phase}
+
+
+def hamiltonian_data(hamiltonian: Hamiltonian) -> dict[str, Any]:
+    """Return a Hamiltonian as JSON holds it."""
+    return {"terms": list(map(_term, hamiltonian.terms)), "description": hamiltonian.description}
+
+
+def system_data(system: System) -> dict[str, Any]:
+    """Return all that is needed to make a system again, as JSON holds it."""
+    return {
+        "process": str(system),
+        "initial": list(map(_multiplet, system.initial)),
+        "final": list(map(_multiplet, system.final)),
+        "hamiltonian": hamiltonian_data(system.hamiltonian),
+        **{key: getattr(system, key) for key in ("integrated", "exchange", "without", "symmetry")},
+        **({"remarks": system.remarks} if system.remarks else {}),
+        **({"neglect": system.assumptions.neglect} if system.assumptions.neglect else {}),
+        **({"kpw": True} if system.assumptions.kpw else {}),
+        **({"isospin_breaking": system.isospin_breaking} if system.is_su3 else {}),
+        **(
+            {"selection_rules": True, "forbidden_by": system.selection.forbidden_by}
+            if system.selection
+            else {}
+        ),
+    }
+
+
+# The record of a call, from which its result can be repeated, and which keeps its files from being lost.
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -37,7 +79,7 @@ class Provenance:
 
     def as_json(self, **display: object) -> dict[str, Any]:
         """Return the key `provenance` with its value, which has any options of `render` that matter."""
-        record = {"flavorsum": __version__, "pdg": pdg.edition(), "call": self.call}
+        record = {"flavorsum": __version__, "pdg": listings.edition(), "call": self.call}
         shown = {name: value for name, value in display.items() if value is not None}
         record |= plain_value({"arguments": self.arguments} | ({"display": shown} if shown else {}))
         return {"provenance": record}

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from flavorsum.data.momenta import REMOTE
+from flavorsum.core.measurement import Missing, Reason, ReasonedError
+from flavorsum.core.reasons import Blocked, Obstacle
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.operators import second_phase_advice
-from flavorsum.model.causes import Blocked, Obstacle
-from flavorsum.model.measurement import Missing, Reason, ReasonedError
-from flavorsum.model.system import System
+from flavorsum.pdg.phase_space import REMOTE
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -1,5 +1,8 @@
 """The sections that describe a system: its multiplets and its amplitude table."""
 
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.multiplet import Multiplet
+from flavorsum.core.system import SYMMETRIES, System
 from flavorsum.errors import FlavorsumError
 from flavorsum.formats import formulas
 from flavorsum.formats.document import (
@@ -15,14 +18,10 @@ from flavorsum.formats.document import (
     row,
 )
 from flavorsum.hadrons.particles import is_closed_channel
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.system import SYMMETRIES, System
-from flavorsum.reports.assumptions import assumed
 from flavorsum.reports.display import MAX_WRITTEN_CHANNELS, MAX_WRITTEN_TERMS, THE_REST, Display
 from flavorsum.reports.labels import channel_label, custom_label, multiplet_label
-from flavorsum.reports.layouts import layout_of
-from flavorsum.reports.notes import dropped_particles
+from flavorsum.reports.layout import layout_of
+from flavorsum.reports.notes import assumed, dropped_particles
 
 
 def title(system: System, fitted: ChannelTable | None = None) -> Math:

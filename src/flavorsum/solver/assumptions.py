@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
+from flavorsum.core.assumptions import Topology
+from flavorsum.core.channel import AMPLITUDE
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.particles import particles
-from flavorsum.model.channel import AMPLITUDE
-from flavorsum.model.system import System
-from flavorsum.model.topology import Topology
 from flavorsum.solver.diagrams import Names
 from flavorsum.solver.general.channels import channel_table
 from flavorsum.solver.general.limits import require_rules, require_table

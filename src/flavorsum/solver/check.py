@@ -10,14 +10,13 @@ from itertools import count
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, RATE, ChannelTable
+from flavorsum.core.expression import LinearTerm
+from flavorsum.core.rules import Relation, Terms, Verdict
 from flavorsum.exact.modular import Field, confirming_fields
 from flavorsum.exact.rows import Array
 from flavorsum.exact.sampled import vanishes
 from flavorsum.exact.surd import Surd
-from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable
-from flavorsum.model.linear_terms import LinearTerm
-from flavorsum.model.relation import Relation, Verdict
-from flavorsum.model.rules import Terms
 from flavorsum.solver.observables import ObservableMap
 from flavorsum.su3.marks import breaking
 

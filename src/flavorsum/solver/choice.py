@@ -1,7 +1,7 @@
 """The one place where a system gets its solver."""
 
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError, choice, quoted
-from flavorsum.model.system import System
 from flavorsum.solver.general.nested import NestedSolver
 from flavorsum.solver.general.solver import GeneralSolver
 from flavorsum.solver.interface import METHODS, Settings, Solver

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.assumptions import Topology
+from flavorsum.core.channel import AMPLITUDE, ChannelTable
+from flavorsum.core.diagrams import Diagram, DiagramTable
+from flavorsum.core.expression import Expression
+from flavorsum.core.hamiltonian import Term
+from flavorsum.core.multiplet import LIGHT
+from flavorsum.core.rules import Terms
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.modular import independent
 from flavorsum.exact.rows import Array
 from flavorsum.exact.surd import Surd
 from flavorsum.hadrons.topologies import names_of, rank_of
-from flavorsum.model.channel import AMPLITUDE, ChannelTable
-from flavorsum.model.diagrams import Diagram, DiagramTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.hamiltonian import Term
-from flavorsum.model.rules import Terms
-from flavorsum.model.shapes import LIGHT
-from flavorsum.model.system import System
-from flavorsum.model.topology import Topology
 from flavorsum.solver.general.channels import channel_table
 from flavorsum.solver.general.limits import require_rules
 from flavorsum.solver.limits import refusal

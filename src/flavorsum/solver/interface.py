@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from flavorsum.core.channel import AMPLITUDE, CP, KINDS, RATE, ChannelTable
+from flavorsum.core.progress import Progress, silent
+from flavorsum.core.rules import RuleSet, checked_order
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.exact.matrix import SurdMatrix
-from flavorsum.model.channel import AMPLITUDE, CP, KINDS, RATE, ChannelTable
-from flavorsum.model.progress import Progress, silent
-from flavorsum.model.rules import RuleSet, checked_order
-from flavorsum.model.system import System
 
 METHODS = ("complete", "squaring")
 NULL_SPACE = "null space"

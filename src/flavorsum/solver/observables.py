@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, CP, RATE, ChannelTable
+from flavorsum.core.rules import Interference
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact, linear_map
 from flavorsum.exact.sampled import SampledSpace
-from flavorsum.model.channel import AMPLITUDE, CP, RATE, ChannelTable
-from flavorsum.model.relation import Interference
 from flavorsum.solver.space import AmplitudeSpace, Angles
 from flavorsum.su3.marks import Marks
 

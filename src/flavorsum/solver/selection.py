@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.channel import ChannelTable, exchange_signs, last_states
+from flavorsum.core.system import CONJUGATION, System
 from flavorsum.exact.rows import Array
-from flavorsum.model.channel import ChannelTable, exchange_signs, last_states
-from flavorsum.model.selection import CONJUGATION
-from flavorsum.model.system import System
 from flavorsum.su2.levels import positions
 
 

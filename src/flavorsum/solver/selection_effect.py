@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, RATE, ChannelTable, exchange_signs, first_orderings
+from flavorsum.core.system import Conjugation, System
 from flavorsum.exact.modular import confirming_fields
 from flavorsum.hadrons.selection import with_selection_rules
-from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable, exchange_signs, first_orderings
-from flavorsum.model.selection import Conjugation
-from flavorsum.model.system import System
 from flavorsum.solver.general.channels import channel_table
 from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.observables import ObservableMap

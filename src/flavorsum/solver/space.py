@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from flavorsum.core.channel import ChannelTable, exchange_signs, first_orderings, last_states, ordered_states
+from flavorsum.core.hamiltonian import Term
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact, linear_map
-from flavorsum.model.channel import ChannelTable, exchange_signs, first_orderings, last_states, ordered_states
-from flavorsum.model.hamiltonian import Term
 from flavorsum.solver.selection import SelectionMap
 from flavorsum.solver.symmetries.sampler import OrderedAmplitudes
 from flavorsum.solver.symmetries.su2 import SpinAmplitudes

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.hamiltonian import Term
 from flavorsum.exact.modular import Field, confirming_fields
 from flavorsum.exact.rows import Array
 from flavorsum.exact.sampled import RuleSearch, SampledSpace
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.hamiltonian import Term
 from flavorsum.solver.space import AmplitudeSpace
 
 

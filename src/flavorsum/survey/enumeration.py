@@ -9,10 +9,10 @@ from operator import add, sub
 from flavorsum.errors import FlavorsumError, choice
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.catalogue import ETA_BASIS, MultipletEntry
-from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.names import entry_named
 from flavorsum.hadrons.operators import operators
 from flavorsum.hadrons.particles import Flavor, Particle, particles
+from flavorsum.hadrons.processes import Process
 from flavorsum.solver.general.limits import ordered_count
 
 Charges = tuple[int, ...]

@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from flavorsum.amplitudes.kinematics import Kinematics
+from flavorsum.core.channel import CP
+from flavorsum.core.measurement import Estimate
+from flavorsum.core.system import System
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.hadrons.final_states import as_listed, is_observable
 from flavorsum.hadrons.particles import particles
-from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.rule_tests import RuleTest
-from flavorsum.model.channel import CP
-from flavorsum.model.measurement import Estimate
-from flavorsum.model.system import System
-from flavorsum.reports.comparison.polarised import polarised_tests
+from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
+from flavorsum.inference.rules.rule_tests import RuleTest
+from flavorsum.reports.comparison.findings import polarised_tests
 from flavorsum.reports.labels import named_terms
 from flavorsum.reports.measurements import caveat, uncertain_inputs
 from flavorsum.solver.choice import solver_for
-from flavorsum.theory.kinematics import Kinematics
 
 Record = dict[str, Any]
 _FIGURES = ("breaking", "breaking_error", "ratio", "ratio_error", "deviation")
@@ -94,7 +94,9 @@ def evidence(rates: System, asymmetries: System | None) -> Record:
     for place, system in enumerate([rates, asymmetries] if asymmetries else [rates]):
         solver = solver_for(system)
         dataset = Dataset(solver)
-        analyses = [Analysis(dataset, Kinematics(solver.table, phase_space)) for phase_space in (False, True)]
+        analyses = [
+            RuleAnalysis(dataset, Kinematics(solver.table, phase_space)) for phase_space in (False, True)
+        ]
         plain, corrected = (analysis.findings[place] for analysis in analyses)
         polarised += [test for x in analyses[0].polarised for test in polarised_tests(x)] if not place else []
         tests += _tests(plain, corrected)

@@ -1,37 +1,92 @@
 """The work of one worker: the rows of the systems that share a structure."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flavorsum.data import pdg
+from flavorsum.core.channel import CP, RATE, PairedTable
+from flavorsum.core.rules import Rule
+from flavorsum.core.system import System
 from flavorsum.dataset.matching import Matched, look_up
 from flavorsum.dataset.modes import fractions_for
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.linear import echelon, eliminate, kernel
 from flavorsum.exact.rows import Array
+from flavorsum.hadrons.catalogue import MultipletEntry, entries
 from flavorsum.hadrons.final_states import is_observable
-from flavorsum.hadrons.inference import Process
 from flavorsum.hadrons.particles import is_closed
+from flavorsum.hadrons.processes import Process
 from flavorsum.hadrons.selection import with_selection_rules
 from flavorsum.hadrons.subjects import decays_of
-from flavorsum.model.channel import CP, RATE
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.rules import Rule
-from flavorsum.model.system import System
+from flavorsum.pdg import listings
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.general.limits import ordered_count
 from flavorsum.solver.interface import SELECTION_RULE, Solver
 from flavorsum.solver.limits import refusal
 from flavorsum.solver.selection import consequences
 from flavorsum.survey.evidence import evidence
-from flavorsum.survey.structures import Group, Names, processes_of
 from flavorsum.version import __version__
 
-Row = dict[str, Any]
+# Systems that differ only in their particles' names have the same rules, and are solved together.
+
+MultipletNames = tuple[str, ...]
+ProcessGroup = tuple[MultipletNames, ...]
+"""For each process, the names of its initial multiplet and its final ones."""
+
+
+@cache
+def _shapes(symmetry: str) -> dict[str, tuple[int, int, int]]:
+    """Return each multiplet's key to sort by: larger first, then its kind of mixing, then its place."""
+    kinds: dict[Hashable, int] = {}
+    shapes = {}
+    for place, entry in enumerate(entries(symmetry)):
+        m = entry.multiplet
+        kind = kinds.setdefault((m.spins, tuple(state[1:] for state in m.states), m.rotation), len(kinds))
+        shapes[entry.name] = (-len(m.states), kind, place)
+    return shapes
+
+
+def _structure(process: Process, selection_rules: bool) -> Hashable:
+    shapes = _shapes(process.symmetry)
+    kinds = tuple(shapes[entry.name][1] for entry in process.initial + process.final)
+    repeats = tuple(process.final.index(entry) for entry in process.final if len(entry.particles) > 1)
+    hamiltonians = (process.hamiltonian(cp=cp) for cp in (False, True))
+    terms = tuple(tuple((t.twice_spin, t.components, t.phase) for t in h.terms) for h in hamiltonians)
+    if not selection_rules:
+        return kinds, repeats, terms, process.exchange
+    selected = with_selection_rules(process.system().replace(integrated=True))
+    return kinds, repeats, terms, selected.exchange, selected.selection
+
+
+def by_structure(
+    processes: Iterable[Process], selection_rules: bool
+) -> Iterator[tuple[Hashable, MultipletNames]]:
+    """Yield the structure of each process, and the names of its multiplets.
+
+    The final multiplets are put in an order in which the systems of a structure match slot by slot.
+    """
+    for found in processes:
+        process = replace(found, final=_in_order(found.final, found.symmetry))
+        yield _structure(process, selection_rules), tuple(x.name for x in process.initial + process.final)
+
+
+def _in_order(final: tuple[MultipletEntry, ...], symmetry: str) -> tuple[MultipletEntry, ...]:
+    shapes = _shapes(symmetry)
+    return tuple(sorted(final, key=lambda e: (*shapes[e.name][:2], -final.count(e), shapes[e.name][2])))
+
+
+def processes_of(group: ProcessGroup, symmetry: str) -> list[Process]:
+    named = {entry.name: entry for entry in entries(symmetry)}
+    return [Process((named[first],), tuple(named[name] for name in rest), symmetry) for first, *rest in group]
+
+
+# The work of one worker: the rows of the systems that share a structure.
+
+SurveyRow = dict[str, Any]
 MAX_CHANNELS = 3000  # lower than for `derive`, as a survey solves hundreds of systems
 MAX_CP_CHANNELS = 1000
 SHOWN_RULES = 4
@@ -40,10 +95,10 @@ SHOWN_TERMS = 40
 
 def versions() -> str:
     """Return the versions, which are all that the rows depend on besides the request."""
-    return f"flavorsum {__version__} with PDG {pdg.edition()}"
+    return f"flavorsum {__version__} with PDG {listings.edition()}"
 
 
-class Request(NamedTuple):
+class SurveyRequest(NamedTuple):
     symmetry: str
     isospin_breaking: bool
     measured: bool
@@ -54,13 +109,13 @@ class Request(NamedTuple):
         return with_selection_rules(system) if self.selection_rules else system
 
 
-def failed_rows(group: Group, symmetry: str, reason: str) -> list[Row]:
+def failed_rows(group: ProcessGroup, symmetry: str, reason: str) -> list[SurveyRow]:
     return [
         {"process": str(p), "rate_rule_counts": None, "error": reason} for p in processes_of(group, symmetry)
     ]
 
 
-def solve_group(group: Group, request: Request, expected: str) -> list[Row]:
+def solve_group(group: ProcessGroup, request: SurveyRequest, expected: str) -> list[SurveyRow]:
     """Return a row for each system with an open channel. A failure is a row too, with its reason."""
     if versions() != expected:  # a worker may join a cluster after it was checked
         raise FlavorsumError(f"A worker has {versions()}. Install {expected} there, as here.")
@@ -74,7 +129,7 @@ def solve_group(group: Group, request: Request, expected: str) -> list[Row]:
         return failed_rows(group, request.symmetry, repr(error))
 
 
-def estimated_seconds(example: Names, request: Request) -> tuple[float, float]:
+def estimated_seconds(example: MultipletNames, request: SurveyRequest) -> tuple[float, float]:
     """Return the seconds on one core for a structure and for each of its systems, to a factor of
     about two.
     """
@@ -97,7 +152,7 @@ def _leading_rules(solver: Solver, kind: str) -> Iterator[Rule]:
 
 
 class _Structure:
-    def __init__(self, example: Process, request: Request) -> None:
+    def __init__(self, example: Process, request: SurveyRequest) -> None:
         system = request.system(example)
         self.request = request
         if not system.is_pure and (channels := ordered_count(system)) > MAX_CHANNELS:
@@ -120,7 +175,7 @@ class _Structure:
         self.cp_counts = self.cp_solver.counts(CP) if self.cp_solver else None if has_phases else []
 
     @cached_property
-    def _shared(self) -> Row:
+    def _shared(self) -> SurveyRow:
         solver = self.solver
         orders = len(self.counts)
         beyond = [solver.beyond_squaring(b) for b in range(orders)]
@@ -147,7 +202,7 @@ class _Structure:
         kept = (eliminate(rules, np.array(dropped)) if dropped else rules for rules in self.through)
         return [rules for rules in kept if len(rules)]
 
-    def row(self, process: Process) -> Row | None:
+    def row(self, process: Process) -> SurveyRow | None:
         names = [entry.multiplet.names for entry in process.initial + process.final]
         channels = [_named(names, states) for states in self.states]
         closed = tuple(i for i, (parent, *products) in enumerate(channels) if is_closed([parent], products))
@@ -166,7 +221,7 @@ class _Structure:
         }
         return row | self._testability(process, channels, closed) if self.request.measured else row
 
-    def _testability(self, process: Process, channels: list[list[str]], closed: tuple[int, ...]) -> Row:
+    def _testability(self, process: Process, channels: list[list[str]], closed: tuple[int, ...]) -> SurveyRow:
         decays = decays_of(dict(enumerate(channels)))
         entries = look_up(decays, fractions_for(self.solver.system))
         matched = Matched(len(channels), entries.found, entries.sums)
@@ -196,18 +251,18 @@ class _Structure:
         kept = [eliminate(rules, small) if len(small) else rules for rules, small in pairs]
         return kept[: max((order + 1 for order, rules in enumerate(kept) if len(rules)), default=0)]
 
-    def _evidence(self, process: Process) -> Row:
+    def _evidence(self, process: Process) -> SurveyRow:
         return evidence(
             self.request.system(process), self.request.system(process, True) if self.cp_counts else None
         )
 
 
-def _testable_through(tests: list[Row], kind: str) -> list[int]:
+def _testable_through(tests: list[SurveyRow], kind: str) -> list[int]:
     orders = [test["order"] for test in tests if test["kind"] == kind]
     return [sum(order >= b for order in orders) for b in range(max(orders, default=-1) + 1)]
 
 
-def _rule_record(rule: Rule, names: list[tuple[str, ...]]) -> Row:
+def _rule_record(rule: Rule, names: list[tuple[str, ...]]) -> SurveyRow:
     terms = [[_written(_named(names, rule.table.states[i].tolist())), str(value)] for i, value in rule.terms]
     return {"kind": rule.kind, "order": rule.order, "all_orders": rule.all_orders, "terms": terms}
 

@@ -8,27 +8,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from flavorsum.data import pdg
+from flavorsum.core.progress import Progress, silent
+from flavorsum.core.rules import checked_order
+from flavorsum.core.system import symmetry_named
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.document import Document
 from flavorsum.formats.files import format_of
 from flavorsum.hadrons.catalogue import MultipletEntry
-from flavorsum.hadrons.inference import Process
-from flavorsum.model.progress import Progress, silent
-from flavorsum.model.rules import checked_order
-from flavorsum.model.system import symmetry_named
+from flavorsum.hadrons.processes import Process
+from flavorsum.pdg import listings
 from flavorsum.reading.files import PathLike
-from flavorsum.reports.display import Display, read_orders
+from flavorsum.reports.display import Display, Displayed, read_orders
 from flavorsum.reports.provenance import Provenance, recorded
 from flavorsum.reports.survey.document import SURVEY_FORMATS, survey_document, write_survey
-from flavorsum.reports.views import Displayed
 from flavorsum.survey.enumeration import final_entries, initial_entries, processes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-Row = dict[str, Any]
+SurveyRow = dict[str, Any]
 MAX_BODIES = 6
 
 
@@ -40,7 +39,7 @@ class Survey(Displayed):
     """
 
     settings: dict[str, Any]
-    systems: tuple[Row, ...]
+    systems: tuple[SurveyRow, ...]
     checkpoint: Path | None = None
     _provenance: ClassVar[Provenance] = Provenance("survey", {})  # of one that a program has put together
 
@@ -60,7 +59,7 @@ class Survey(Displayed):
 
     def plot(self) -> Figure:
         """Draw the measured breaking of every rule that can be tested, against its order."""
-        from flavorsum.reports.survey.plot import breaking_plot
+        from flavorsum.reports.survey.findings import breaking_plot
 
         return breaking_plot(self.settings, self.systems)
 
@@ -68,12 +67,12 @@ class Survey(Displayed):
         return survey_document(self.settings, self.systems, display)
 
 
-def _orders(row: Row) -> int:
+def _orders(row: SurveyRow) -> int:
     highest = row["highest_order"]
     return max(0 if highest is None else highest + 1, len(row["cp_rule_counts"] or ()))
 
 
-def _rank(row: Row) -> tuple[object, ...]:
+def _rank(row: SurveyRow) -> tuple[object, ...]:
     """Return a key to sort by: the order of the rules that the masses allow, the tests, what a test lacks."""
     order = len(row.get("surviving_through", ()))
     needed = row.get("needed")
@@ -118,7 +117,7 @@ def _check_workers(workers: int | None) -> None:
         raise FlavorsumError(f"{quoted(workers)} is no number of workers. Use 1 or more.")
 
 
-def _ranked(rows: Iterable[Row], min_order: int | None) -> tuple[Row, ...]:
+def _ranked(rows: Iterable[SurveyRow], min_order: int | None) -> tuple[SurveyRow, ...]:
     """Return, in order of rank, the systems that failed or have a rule through `min_order`."""
     kept = (row for row in rows if min_order is None or row["error"] or _orders(row) > min_order)
     return tuple(sorted(kept, key=_rank))
@@ -151,12 +150,14 @@ def survey(
     checkpoint: a file or folder in which finished work is kept, and from which it resumes.
     """
     from flavorsum.survey.executors import leave_if_starting_worker
-    from flavorsum.survey.rows import Request
+    from flavorsum.survey.rows import SurveyRequest
     from flavorsum.survey.work import grouped, solve_all
 
     leave_if_starting_worker()
     selection_rules = bool(measured if selection_rules is None else selection_rules)
-    request = Request(symmetry_named(symmetry, isospin_breaking), isospin_breaking, measured, selection_rules)
+    request = SurveyRequest(
+        symmetry_named(symmetry, isospin_breaking), isospin_breaking, measured, selection_rules
+    )
     least = None if min_order is None else checked_order(min_order)
     sizes = _bodies(bodies)
     _check_workers(workers)
@@ -177,5 +178,5 @@ def survey(
     rows, path = solve_all(groups, request, settings, workers, scheduler, checkpoint, report)
     settings |= {"min_order": least, "surveyed": len(rows), "structures": len(groups)}
     if measured:
-        settings |= {"edition": pdg.edition(), "citation": pdg.citation()}
+        settings |= {"edition": listings.edition(), "citation": listings.citation()}
     return Survey(settings, _ranked(rows, least), path)

@@ -8,6 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from flavorsum.amplitudes.basis import SUPPRESSED_TERM
+from flavorsum.amplitudes.kinematics import heavy_quark_sign
+from flavorsum.core.measurement import central, response
+from flavorsum.core.progress import Progress
+from flavorsum.core.quantity import A_CP, B, Observed
+from flavorsum.core.reasons import Obstacle
 from flavorsum.dataset.datum import Datum, Role
 from flavorsum.dataset.replacements import value_of
 from flavorsum.dataset.rows import RowAccount, account_of_rows
@@ -15,23 +21,14 @@ from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
 from flavorsum.hadrons.particles import is_closed_channel
 from flavorsum.inference.answer import Answer, Assumed, Concern, Known, Method, Outcome, Target, Use
-from flavorsum.inference.comparison.findings import Analysis
-from flavorsum.inference.comparison.predictions import TENSION
-from flavorsum.inference.convex import limits
-from flavorsum.inference.convex.amplitudes import Amplitudes
-from flavorsum.inference.convex.data import LinearData, rates_for_fit
-from flavorsum.inference.convex.linearising import BestFit, Linearised
+from flavorsum.inference.convex.conditions import Amplitudes, BestFit, LinearData, Linearised, rates_for_fit
 from flavorsum.inference.convex.programme import Programme
 from flavorsum.inference.convex.solvers import NotConverged, solver_library
-from flavorsum.inference.request import Request, Texts
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.causes import Obstacle
-from flavorsum.model.inputs import central, response
-from flavorsum.model.progress import Progress
-from flavorsum.model.quantity import A_CP, B, Observed
+from flavorsum.inference.interval import Interval
+from flavorsum.inference.request import Request, Texts, require_fittable, require_size
+from flavorsum.inference.rules.analysis import RuleAnalysis
+from flavorsum.inference.rules.predictions import TENSION
 from flavorsum.reading.system import SystemLike
-from flavorsum.theory.basis import SUPPRESSED_TERM
-from flavorsum.theory.kinematics import heavy_quark_sign
 
 TWO_SIGMA = 0.0455
 THREE_SIGMA = 0.0027
@@ -50,7 +47,7 @@ class LimitVerdict(Enum):
     EXCLUDED = auto()
 
 
-class Fitting:
+class ConvexFit:
     """The convex fit, in which a CKM-suppressed term is at most `cap` times the leading one.
 
     A figure is None where the solver did not converge.
@@ -58,7 +55,7 @@ class Fitting:
 
     def __init__(
         self,
-        analysis: Analysis,
+        analysis: RuleAnalysis,
         epsilon: float,
         angle: float,
         asked: Sequence[Observed],
@@ -80,7 +77,7 @@ class Fitting:
         self.rates = rates_for_fit(self.dataset, self.kinematics)
         self.data = LinearData(self.rates, self._amplitudes, asked, self._never_start)
         self._require_measurement()
-        limits.require_size(self._amplitudes.size * (2 if self.data.differences else 1))
+        require_size(self._amplitudes.size * (2 if self.data.differences else 1))
         self._linear = Linearised(self.data, self._amplitudes, {})
         self._fits: dict[float, BestFit] = {}
 
@@ -296,12 +293,12 @@ class Fitting:
 
 def convex_fit(
     request: Request, system: SystemLike, predict: Texts, epsilon: float | None, cap: float
-) -> Fitting:
+) -> ConvexFit:
     """Return the convex fit of a system, whose ranges are by default for the expected breaking."""
     solver = request.solver(system)
-    limits.require_fittable(solver.system)
+    require_fittable(solver.system)
     solver_library()
     case = request.case(solver, predict)
-    analysis = Analysis(case.dataset, case.kinematics)
+    analysis = RuleAnalysis(case.dataset, case.kinematics)
     size = analysis.breaking.epsilon if epsilon is None else epsilon
-    return Fitting(analysis, size, case.angle.value, case.asked, request.progress, cap)
+    return ConvexFit(analysis, size, case.angle.value, case.asked, request.progress, cap)

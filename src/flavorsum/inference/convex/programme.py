@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.exact.rows import Array
-from flavorsum.inference.convex.solvers import LinearForm, NotConverged, Task, least
+from flavorsum.inference.convex.solvers import LinearForm, NotConverged, SemidefiniteTask, least
 
 _NEGLIGIBLE = 1e-9
 _LEAST_RATIO = 1e-5  # of ‖A_k‖ to ‖A_0‖; a tighter bound would be lost in rounding
@@ -110,7 +110,7 @@ class Programme:
         directions: Array = axes[strengths < _NEGLIGIBLE].T
         return directions
 
-    def _task(self, normal: LinearForm, *asked: Array) -> Task:
+    def _task(self, normal: LinearForm, *asked: Array) -> SemidefiniteTask:
         """Return the programme, with the measured values times a free scale t that makes a ratio linear."""
         conditions = self._conditions
         units = np.maximum(np.maximum(conditions.sizes, self._errors), abs(self._rows).max(axis=(1, 2)))
@@ -122,7 +122,9 @@ class Programme:
         breaking = list(map(self._of, self._breaking_rows(asked)))
         axes = np.eye(conditions.responses.shape[1])[conditions.within_one]
         bounds = [*breaking, *(self._of(scale=-1.0, pulls=sign * axis) for axis in axes for sign in (-1, 1))]
-        return Task(rows + bounds, np.append(conditions.is_bound, np.ones(len(bounds), bool)), normal)
+        return SemidefiniteTask(
+            rows + bounds, np.append(conditions.is_bound, np.ones(len(bounds), bool)), normal
+        )
 
     def best_fit(self) -> tuple[float, Array | None]:
         """Return the least χ², and the z that have it unless it is infinite."""

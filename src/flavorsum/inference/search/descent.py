@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.exact.rows import Array
-from flavorsum.inference.expressions import Expressions
+from flavorsum.inference.likelihood import Expressions
 from flavorsum.inference.search.objective import Linearisation, Objective
 
 LEAST_DAMPING = 1e-9

@@ -1,16 +1,36 @@
 """The minima of a likelihood, from many random starts."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 
+from flavorsum.core.progress import Progress, silent
 from flavorsum.dataset.datum import Role
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.search.descent import Ends, descended
 from flavorsum.inference.search.objective import Objective
-from flavorsum.model.progress import Progress, silent
+
+# The fits multiply small matrices, for which several threads of BLAS are up to ten times slower than one.
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    limit: AbstractContextManager[object] = _controller().limit(limits=1, user_api="blas")
+    return limit
+
+
+# The minima of a likelihood, from many random starts.
 
 STARTS = 100
 FEW_STARTS = 5

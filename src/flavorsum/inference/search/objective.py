@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flavorsum.data import ckm
+from flavorsum.amplitudes.evaluator import ROUNDING, amplitudes_at
+from flavorsum.amplitudes.forms import Place
+from flavorsum.amplitudes.terms import Points
 from flavorsum.dataset.datum import Role
 from flavorsum.exact.rows import Array
-from flavorsum.inference.expressions import Expressions
-from flavorsum.inference.likelihood import Likelihood, Part
-from flavorsum.theory.forms import Place
-from flavorsum.theory.points import Points
-from flavorsum.theory.samples import ROUNDING, amplitudes_at
+from flavorsum.inference.likelihood import Expressions, Likelihood, Part
+from flavorsum.pdg import ckm
 
 LATENT_SPREAD = 0.3
 NEAREST = 0.5  # the least and the greatest spread of a free parameter's starts, over its usual one

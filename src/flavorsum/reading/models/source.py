@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from flavorsum.core.expression import GREEK_NAMES
+from flavorsum.core.user_model import MIXING_PHASES, PENGUIN_RATIO, ScanRange
 from flavorsum.errors import FlavorsumError, quoted, suggestion
-from flavorsum.model.user_model import MIXING_PHASES, PENGUIN_RATIO
 from flavorsum.reading.files import PathLike, read_text
 from flavorsum.reading.system_file import straightened
 from flavorsum.version import MODEL_VERSION
@@ -208,3 +209,24 @@ def split_names(texts: Sequence[str]) -> list[str]:
         raise FlavorsumError(f'{quoted(text)} is no list of names. Write one such as "T[3s],E[1s]".')
     names = (name.strip() for text in texts for name in re.split(r",(?![^\[]*\])", text))
     return [name for name in names if name]
+
+
+# The parameters that `--scan` names.
+
+
+def read_scan(text: str) -> ScanRange:
+    """Return the parameter of a text such as "gamma", "Re(N)" or "x=0:2"."""
+    written, has_range, limits = text.partition("=")
+    spelt = "".join(GREEK_NAMES.get(letter, letter) for letter in written.strip())
+    name = re.sub(r"^(Re|Im) *\( *(\w+) *\)$", r"\1 \2", spelt)
+    if not has_range:
+        return ScanRange(name)
+    try:
+        low, high = map(float, limits.replace("−", "-").split(":"))
+    except ValueError:
+        low = high = math.nan
+    if not -1e90 < low < high < 1e90:
+        raise FlavorsumError(
+            f'{quoted(text)} needs two rising ends, as in "x=0:2". An angle\'s are in degrees.'
+        )
+    return ScanRange(name, (low, high))

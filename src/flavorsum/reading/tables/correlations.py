@@ -8,8 +8,8 @@ from itertools import dropwhile
 import numpy as np
 from numpy.typing import NDArray
 
+from flavorsum.core.measurement import Measurement
 from flavorsum.errors import FlavorsumError
-from flavorsum.model.measurement import Measurement
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import read_signed_number
 from flavorsum.reading.tables.source import TableLike, TableSource, tables_in

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.cells.files import HasHeader, read_file, read_sheets
-from flavorsum.reading.tables.cells.records import Records, sheet_of
-from flavorsum.reading.tables.hepdata.files import hepdata_texts
+from flavorsum.reading.tables.documents import Records, sheet_of
+from flavorsum.reading.tables.hepdata import hepdata_texts
+from flavorsum.reading.tables.sheets import HasHeader, read_file, read_sheets
 from flavorsum.reading.tables.structure import Sheet, SheetRow
 
 TableLike = PathLike | Records | Mapping[str, Any]

@@ -1,20 +1,21 @@
 """The one plain structure that every format of table is brought to."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from flavorsum.errors import FlavorsumError
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.meaning.headings import Column
+from flavorsum.reading.tables.headings import TableColumn
 
 MAX_FILE = 5_000_000
 MAX_UNPACKED = 50_000_000
 MAX_YAML = 500_000  # characters; its parser is slow
 MAX_ROWS = 100_000
 MAX_COLUMNS = 1000
-Cells = Sequence[tuple[Column, str]]
+Cells = Sequence[tuple[TableColumn, str]]
 
 
 class SheetRow(NamedTuple):
@@ -62,7 +63,7 @@ class TableEntry(NamedTuple):
 class Series(NamedTuple):
     """One quantity of a table, such as its branching fractions. `column` heads its values."""
 
-    column: Column
+    column: TableColumn
     entries: list[TableEntry]
     is_hepdata: bool = False
     is_alone: bool = True
@@ -85,3 +86,52 @@ def at(path: PathLike, place: str) -> Iterator[None]:
         yield
     except FlavorsumError as error:
         raise FlavorsumError(f"{os.fspath(path)}, {place}: {error}") from None
+
+
+# The text of one cell, whatever the format.
+
+STRUCK_OUT = "struck out: "
+_STARTS_AS_NUMBER = re.compile(r"[\s$({\[<>≤±+−-]*(?!10\W*[\^⁻−*-]|1[eE]-)[.,]?\d")
+_LATEX_SIGN = re.compile(r"[\s${]*(?:\\(?:pm|lt|leq?|textless|,|;)(?![a-z])|\^)[\s${]*")
+_MARK = r"[a-z*†‡§]|\\(?:d?dagger|d?dag|ast|star)"
+_NOTE_AFTER_NUMBER = re.compile(
+    rf"(?<=[\d)%$}}])\s*(?:\$?\^\{{?\s*(?:{_MARK})\s*\}}?\$?"
+    r"|[†‡§]|\[\d{1,3}(?:[,–-] ?\d{1,3})*\])(?=[\s$]*$)"
+)
+
+
+def trimmed(cell: str) -> str:
+    """Return a cell without spaces or invisible characters at its ends."""
+    return cell.strip().strip("\u200b\ufeff").strip()
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell starts as a number does. A power of ten, as in a row of units, is none."""
+    sign = _LATEX_SIGN.match(cell)
+    return _STARTS_AS_NUMBER.match(cell[sign.end() :] if sign else cell) is not None
+
+
+def is_empty(cell: str) -> bool:
+    """Return whether a cell says that there is nothing."""
+    return cell.lower().strip("-–— $\\") in (
+        "",
+        "n/a",
+        "na",
+        "none",
+        "nan",
+        "...",
+        "…",
+        "cdots",
+        "ldots",
+        "dots",
+    )
+
+
+def without_note(cell: str) -> str:
+    """Return a number without the mark of a footnote or the reference in brackets that follows it."""
+    return _NOTE_AFTER_NUMBER.sub("", cell) if len(cell) < 400 and is_number(cell) else cell
+
+
+def is_spread(text: str, first_column: int) -> bool:
+    """Return whether a cell that spans columns heads each of them, as a number or a title does not."""
+    return first_column > 0 and not re.match(r"[\s$({+−-]*(?!10\W*\^)\d", text)

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from flavorsum.core.quantity import ANGLE, CROSS_SECTION, FRACTION, MASS, TIME
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.model.quantity import ANGLE, CROSS_SECTION, FRACTION, MASS, TIME
 from flavorsum.reading.numbers import (
     NoMeasurementError,
     Typed,
@@ -16,19 +16,18 @@ from flavorsum.reading.numbers import (
     read_number,
     read_signed_number,
 )
-from flavorsum.reading.tables.cells.text import is_empty
-from flavorsum.reading.tables.cells.workbook import UNCOMPUTED
-from flavorsum.reading.tables.meaning.headings import (
+from flavorsum.reading.tables.headings import (
     ERROR,
     EXPONENT,
     HOW_TO_IGNORE,
     SCALE,
-    Column,
     Scale,
+    TableColumn,
     read_scale,
 )
-from flavorsum.reading.tables.meaning.text_cells import number_in, require_harmless
-from flavorsum.reading.tables.structure import Cells
+from flavorsum.reading.tables.roles import number_in, require_harmless
+from flavorsum.reading.tables.sheets import UNCOMPUTED
+from flavorsum.reading.tables.structure import Cells, is_empty
 
 Pair = tuple[float, float]
 LARGEST_VAGUE_ERROR = 0.25  # of the value; above it, "theory" may well be a prediction
@@ -141,12 +140,12 @@ def read_upper_limit(cells: Cells, beside: Cells, context: Context) -> tuple[flo
     return typed.value * _factor(typed, scale, context), level
 
 
-def _scale_of(column: Column, cells: Cells) -> Scale:
+def _scale_of(column: TableColumn, cells: Cells) -> Scale:
     scales = [read_scale(cell, str(c.role)) for c, cell in cells if c.role in (SCALE, EXPONENT) and cell]
     return _merged([column.scale, *scales])
 
 
-def _error_cells(cells: Cells, value: Typed) -> Iterator[tuple[Column, str]]:
+def _error_cells(cells: Cells, value: Typed) -> Iterator[tuple[TableColumn, str]]:
     """Yield the cells with errors. Under a heading such as "theory", its size must show that a
     number is one.
     """
@@ -159,7 +158,7 @@ def _error_cells(cells: Cells, value: Typed) -> Iterator[tuple[Column, str]]:
             yield column, cell
 
 
-def _is_an_error(column: Column, cell: str, value: Typed, sure: list[Typed | None]) -> bool:
+def _is_an_error(column: TableColumn, cell: str, value: Typed, sure: list[Typed | None]) -> bool:
     """Return whether a cell under a vague heading is an error. `sure` are the row's other errors."""
     number = number_in(cell)
     if number is None or number.errors:  # a name, or a quantity with its own error
@@ -175,7 +174,7 @@ def _is_an_error(column: Column, cell: str, value: Typed, sure: list[Typed | Non
     )
 
 
-def _largest_error(column: Column, value: Typed, sure: list[Typed | None]) -> float:
+def _largest_error(column: TableColumn, value: Typed, sure: list[Typed | None]) -> float:
     largest = max([LARGEST_VAGUE_ERROR * abs(value.value), *(abs(x.value) for x in sure if x)])
     return 2 * largest if column.label == "total" else largest
 
@@ -210,7 +209,9 @@ def _require_fitting_scale(typed: Typed, scale: Scale, context: Context) -> None
         raise FlavorsumError("Both the cell and its column have a scale, which is ambiguous. Keep one.")
 
 
-def _error(column: Column, cell: str, value: float, central: Typed, scale: Scale, context: Context) -> float:
+def _error(
+    column: TableColumn, cell: str, value: float, central: Typed, scale: Scale, context: Context
+) -> float:
     """Return the error in a cell, with the sign that is written. `scale` is that of the value."""
     typed = read_number(re.sub(r"^[$ ]*(?:±|\\pm|\+/?-)", "", cell))
     if typed.errors:
@@ -227,7 +228,7 @@ def _error(column: Column, cell: str, value: float, central: Typed, scale: Scale
     return error
 
 
-def _scale_of_error(column: Column, of_value: Scale) -> Scale:
+def _scale_of_error(column: TableColumn, of_value: Scale) -> Scale:
     """Return the scale in an error's heading, or else that of the value. A unit such as GeV carries over."""
     if not column.scale:
         return of_value

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 
+from flavorsum.core.reasons import Obstacle
+from flavorsum.core.system import System
+from flavorsum.core.user_model import GAMMA_ANGLE, PENGUIN_RATIO, Statement
 from flavorsum.dataset.datum import Role
-from flavorsum.formats.document import counted
+from flavorsum.formats.document import Document, Inline, counted, heading, paragraph
 from flavorsum.formats.figures import rounded
-from flavorsum.inference.amplitudes.results import Results
+from flavorsum.hadrons.topologies import mark_words
 from flavorsum.inference.answer import Target
+from flavorsum.inference.fit.results import FitResults
 from flavorsum.inference.search.minima import FEW_STARTS
-from flavorsum.model.causes import Obstacle
-from flavorsum.reports.amplitude_fit.model import against_plain, chance_text
 from flavorsum.reports.amplitude_fit.scans import scan_sentences
 from flavorsum.reports.answers import (
     NO_SECOND_TERM,
@@ -21,15 +23,75 @@ from flavorsum.reports.answers import (
     size_text,
     some,
     unexplained_sentence,
+    without_empty_columns,
 )
+from flavorsum.reports.measurements import disagreements
 from flavorsum.reports.reasons import WORDS
-from flavorsum.reports.rows import disagreements
+
+# What is said about a user's model: against the plain fit, against the symmetry, and line by line.
+
+BUILT_IN = {
+    PENGUIN_RATIO: "the ratio of the electroweak penguins to the tree",
+    "phi_d": "the mixing phase of the B0",
+    "phi_s": "the mixing phase of the Bs",
+    GAMMA_ANGLE: "the angle of the unitarity triangle",
+}
+
+
+def chance_text(chance: float, sigma: float) -> str:
+    """Return a p-value with its number of standard deviations."""
+    p_value = f"p = {rounded(chance)}" if chance > 1e-300 else "p is below 10⁻³⁰⁰"
+    return f"{p_value}, or {sigma:.1f} σ"
+
+
+def against_plain(results: FitResults) -> Iterator[str]:
+    """Yield by how much the model improves on the plain fit, if it contains that."""
+    if not (found := results.against_plain):
+        return
+    weights = " with these weights" if results.setting.custom.user.weights else ""
+    start = f"The plain fit{weights} has χ² = {found.chi2:,.1f}."
+    gain = f"Δχ² = {found.delta_chi2:,.1f} with {counted(found.parameters, 'more real parameter')}"
+    if found.significance:
+        yield f"{start} The model gains {gain}: {chance_text(*found.significance)}."
+    elif found.parameters > 0:
+        yield f"{start} The model gains {gain}. That has no p-value, as one of the fits is at a bound."
+    else:
+        yield f"{start} The model has no further parameter that the data fix."
+
+
+def _meaning(statement: Statement, system: System) -> str:
+    if statement.table == "parameters":
+        return "the η–η′ mixing angle" if statement.key == system.angle else BUILT_IN.get(statement.key, "")
+    diagram = statement.subject.diagram if statement.subject else None
+    return mark_words(system, diagram) if diagram else ""
+
+
+def model_section(results: FitResults) -> Document:
+    """Return the model as it was read."""
+    user = results.setting.custom.user
+    if not user:
+        return []
+    system = results.setting.table.system
+    rows: list[tuple[Inline, ...]] = [(x.table, x.key, x.text, _meaning(x, system)) for x in user.statements]
+    document: Document = [heading(2, "The model")]
+    if user.frees_first_order:
+        document.append(paragraph("Every amplitude of first order in the breaking is free."))
+    if user.weights:
+        document.append(
+            paragraph("In a weight, m1 is the baryon's mass, or else that of the higher spin, in GeV.")
+        )
+    return (
+        [*document, without_empty_columns(("Table", "Key", "Value", "Meaning"), rows)] if rows else document
+    )
+
+
+# The first lines of a fit of amplitudes: how good it is, and what a reader must not miss.
 
 NEXT_MINIMA = 4
 FAR_MINIMUM = 50
 
 
-def _quality(results: Results) -> str:
+def _quality(results: FitResults) -> str:
     chi2 = f"χ² = {results.fit.chi2:,.1f}"
     freedom = results.degrees_of_freedom
     count = len(results.terms(Role.MEASUREMENT))
@@ -53,7 +115,7 @@ def _quality(results: Results) -> str:
     return f"{start}: {chance_text(*results.significance)}."
 
 
-def _limits(results: Results) -> Iterator[str]:
+def _limits(results: FitResults) -> Iterator[str]:
     if count := len(results.terms(Role.LIMIT)):
         verb = "is" if count == 1 else "are"
         rule = " A limit counts as a degree of freedom only if its term of χ² exceeds 1."
@@ -67,12 +129,12 @@ def _limits(results: Results) -> Iterator[str]:
         yield f"The fit is impossible, as it makes a branching fraction larger than 1: {some(impossible)}."
 
 
-def _has_split_interval(results: Results) -> bool:
+def _has_split_interval(results: FitResults) -> bool:
     of_amplitudes = (y for x in results.amplitudes for y in (x.modulus, x.phase))
     return any(x and len(x.pieces) > 1 for x in (*(x.interval for x in results.answers), *of_amplitudes))
 
 
-def _starts(results: Results) -> str:
+def _starts(results: FitResults) -> str:
     minima = results.fit.minima
     sentences = [f"{minima.starts_at_best} of {counted(len(minima.reached), 'start')} reached this χ²."]
     if minima.starts_at_best < FEW_STARTS:
@@ -90,7 +152,7 @@ def _figure(target: Target, value: float) -> str:
     return f"{math.degrees(value):z.0f}°".replace("-", "−") if printed_unit(target) == "°" else rounded(value)
 
 
-def _rivals(results: Results) -> Iterator[str]:
+def _rivals(results: FitResults) -> Iterator[str]:
     """Yield a sentence if a solution that is almost as good predicts something else."""
     if rival := results.rival:
         target = rival.answer.target
@@ -102,7 +164,7 @@ def _rivals(results: Results) -> Iterator[str]:
         )
 
 
-def _mirror_phases(results: Results) -> Iterator[str]:
+def _mirror_phases(results: FitResults) -> Iterator[str]:
     """Yield a sentence on the other solution of each mixing phase that is free, as S has only its sine."""
     for name, phase, chi2 in results.mirror_phases:
         degrees = f"{math.degrees(phase):z.1f}°".replace("-", "−")
@@ -112,7 +174,7 @@ def _mirror_phases(results: Results) -> Iterator[str]:
         )
 
 
-def _breaking(results: Results) -> Iterator[str]:
+def _breaking(results: FitResults) -> Iterator[str]:
     if not (curve := results.curve):
         return
     unbroken = "Your model alone" if results.setting.custom.user else "The symmetry limit"
@@ -127,7 +189,7 @@ def _breaking(results: Results) -> Iterator[str]:
         yield f"{limit} The data need no breaking."
 
 
-def _random_breaking(results: Results) -> Iterator[str]:
+def _random_breaking(results: FitResults) -> Iterator[str]:
     if results.setting.model.has_only_photon and not results.setting.custom.user:
         cause = WORDS[Obstacle.NO_SCALE]
         yield f"Only the photon feeds this system, and no error here includes the breaking: {cause}."
@@ -152,7 +214,7 @@ def _random_breaking(results: Results) -> Iterator[str]:
         yield " ".join([advice, *coverage_sentences(shown)])
 
 
-def findings(results: Results) -> list[str]:
+def findings(results: FitResults) -> list[str]:
     found = [
         *disagreements(results.account),
         *model_sentences(results.doubts, results.setting.table.system),

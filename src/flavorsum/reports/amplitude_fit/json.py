@@ -4,25 +4,22 @@ import math
 from collections.abc import Iterator
 from copy import deepcopy
 
+from flavorsum.core.reasons import Obstacle
+from flavorsum.core.user_model import UserModel
 from flavorsum.dataset.datum import Role
-from flavorsum.inference.amplitudes.against_plain import AgainstPlain
-from flavorsum.inference.amplitudes.broken import WithBreaking
-from flavorsum.inference.amplitudes.moduli import FittedPolar
-from flavorsum.inference.amplitudes.outcomes import FittedTerm
-from flavorsum.inference.amplitudes.results import FoundMinimum, Results, in_section
 from flavorsum.inference.answer import Answer, Section
-from flavorsum.model.causes import Obstacle
-from flavorsum.model.user_model import UserModel
-from flavorsum.reports import terms
+from flavorsum.inference.fit.results import AgainstPlain, FitResults, FoundMinimum, in_section
+from flavorsum.inference.fit.targets import FittedPolar
+from flavorsum.inference.fit.with_breaking import WithBreaking
+from flavorsum.inference.search.solutions import FittedTerm
+from flavorsum.reports.amplitude_fit.document import as_fitted, cites_pdg, notes
 from flavorsum.reports.amplitude_fit.findings import findings
-from flavorsum.reports.amplitude_fit.measurements import CEILING
-from flavorsum.reports.amplitude_fit.notes import as_fitted, cites_pdg, notes
 from flavorsum.reports.amplitude_fit.scans import scan_data
+from flavorsum.reports.amplitude_fit.tables import CEILING
 from flavorsum.reports.answers import Record, answer_data, finite, interval_data, reason_text, size_data
-from flavorsum.reports.measurements import caveat, edition
+from flavorsum.reports.measurements import caveat, edition, limit_data, nuisance_data, rows_data
+from flavorsum.reports.provenance import system_data
 from flavorsum.reports.reasons import WORDS, why
-from flavorsum.reports.rows import rows_data
-from flavorsum.reports.system_data import system_data
 from flavorsum.version import AMPLITUDE_FIT_FORMAT, AMPLITUDE_FIT_VERSION
 
 SOLUTIONS_IN_JSON = 10  # unless more are asked for
@@ -59,7 +56,7 @@ def _observable(answer: Answer) -> Record:
     return {"value": None, "error": None, "reason": _why_no_value(answer), **ends}
 
 
-def _amplitudes(results: Results) -> Iterator[Record]:
+def _amplitudes(results: FitResults) -> Iterator[Record]:
     every = results.amplitudes
 
     def name(polar: FittedPolar) -> Record:
@@ -74,7 +71,7 @@ def _amplitudes(results: Results) -> Iterator[Record]:
         }
 
 
-def solution_data(results: Results, solution: FoundMinimum) -> Record:
+def solution_data(results: FitResults, solution: FoundMinimum) -> Record:
     values = solution.values
     amplitudes = [
         {
@@ -94,7 +91,7 @@ def solution_data(results: Results, solution: FoundMinimum) -> Record:
     }
 
 
-def _solutions(results: Results) -> list[Record]:
+def _solutions(results: FitResults) -> list[Record]:
     near = results.near_solutions[:SOLUTIONS_IN_JSON]
     chosen = results.solutions[: results.options.solutions] if results.options.solutions else near
     return [solution_data(results, solution) for solution in chosen]
@@ -106,8 +103,8 @@ def _measurement(term: FittedTerm) -> Record:
     return {"quantity": datum.name, "source": datum.source, "caveat": caveat(datum.estimate), **figures}
 
 
-def _terms(results: Results) -> Record:
-    nuisances = [terms.nuisance_data(*term) for term in results.terms(Role.NUISANCE)]
+def _terms(results: FitResults) -> Record:
+    nuisances = [nuisance_data(*term) for term in results.terms(Role.NUISANCE)]
     if results.ceiling_pull:
         nuisances.append({"name": CEILING, "pull": results.ceiling_pull})
     written = results.setting.dataset.written
@@ -116,7 +113,7 @@ def _terms(results: Results) -> Record:
         "measurements": [_measurement(term) for term in results.terms(Role.MEASUREMENT)],
         "upper_bounds": [_measurement(term) for term in results.terms(Role.BOUND, Role.AT_MOST)],
         "lower_bounds": [_measurement(term) for term in results.terms(Role.AT_LEAST)],
-        "limits": [terms.limit_data(*term) for term in results.terms(Role.LIMIT)],
+        "limits": [limit_data(*term) for term in results.terms(Role.LIMIT)],
         "nuisances": nuisances,
         "unused": [
             {
@@ -157,7 +154,7 @@ def model_data(user: UserModel) -> Record | None:
     return deepcopy(dict(user.source)) if user else None
 
 
-def _model(results: Results) -> Record:
+def _model(results: FitResults) -> Record:
     verdict = results.doubts.verdict
     gain = results.against_plain
     return {
@@ -169,7 +166,7 @@ def _model(results: Results) -> Record:
     }
 
 
-def amplitude_fit_data(results: Results) -> Record:
+def amplitude_fit_data(results: FitResults) -> Record:
     setting = results.setting
     minima = results.fit.minima
     curve = results.curve

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from flavorsum.core.expression import GREEK
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Table, heading
-from flavorsum.inference.amplitudes.angle_scan import DEGREES, AngleScan, AngleSolution
-from flavorsum.inference.amplitudes.parameter_scan import CONTOURS, Axis, ParameterScan
-from flavorsum.inference.search.probe import Interval
-from flavorsum.model.letters import GREEK
-from flavorsum.reports.intervals import interval_text, wide_text
+from flavorsum.inference.fit.scans import CONTOURS, DEGREES, AngleScan, AngleSolution, Axis, ParameterScan
+from flavorsum.inference.interval import Interval
+from flavorsum.reports.answers import interval_text, wide_text
 from flavorsum.reports.plots import BLUE, GREY, RED, mathtext
 
 SHOWN_CHI2 = 12

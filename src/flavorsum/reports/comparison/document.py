@@ -1,37 +1,154 @@
 """A comparison with measurements, as a document."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
-from flavorsum.data.momenta import REMOTE
+from flavorsum.core.channel import AMPLITUDE, CP, RATE
+from flavorsum.core.measurement import Estimate, Found, Missing, central, error
+from flavorsum.core.quantity import A_CP, UNIT_NAMES, Observed
+from flavorsum.core.reasons import Cause
+from flavorsum.core.rules import Terms
 from flavorsum.formats import formulas
-from flavorsum.formats.document import Document, Equation, Inline, Table, counted, heading, paragraph
-from flavorsum.formats.figures import rounded, with_errors, with_unit
-from flavorsum.hadrons.photon import lacks_photon
+from flavorsum.formats.document import (
+    Document,
+    Equation,
+    Fence,
+    Inline,
+    Math,
+    Name,
+    Table,
+    counted,
+    heading,
+    paragraph,
+    row,
+)
+from flavorsum.formats.figures import needs_power, rounded, with_errors, with_unit
+from flavorsum.hadrons.further_terms import lacks_photon
 from flavorsum.inference.answer import Answer
-from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.rule_tests import RuleTest
-from flavorsum.model.channel import AMPLITUDE, CP, RATE
-from flavorsum.model.measurement import Estimate
-from flavorsum.model.quantity import A_CP, Observed
-from flavorsum.model.rules import Terms
+from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
+from flavorsum.inference.rules.rule_tests import RuleTest
+from flavorsum.pdg import listings
+from flavorsum.pdg.phase_space import REMOTE
 from flavorsum.reports import notes
-from flavorsum.reports.assumptions import mark
-from flavorsum.reports.comparison.inputs import measurements_section
-from flavorsum.reports.comparison.polarised import polarised_cells, polarised_section
-from flavorsum.reports.comparison.predictions import remarks_on, why_withheld, with_both_errors
-from flavorsum.reports.comparison.summary import observables_section, observables_table, order_of, summary
+from flavorsum.reports.comparison.findings import (
+    observables_section,
+    observables_table,
+    order_of,
+    polarised_cells,
+    polarised_section,
+    remarks_on,
+    summary,
+    why_withheld,
+    with_both_errors,
+)
 from flavorsum.reports.display import Display
 from flavorsum.reports.labels import Variables, observed_label
 from flavorsum.reports.measurements import (
     THROUGH_PHOTON,
+    as_used,
+    caveat,
+    credit,
+    disagreements,
     quantity,
+    rows_section,
     uncertain_inputs,
     unit_of,
+    warnings,
+    width_note,
 )
-from flavorsum.reports.rows import disagreements
+from flavorsum.reports.notes import mark, some_channels
 from flavorsum.reports.rules.document import equation
-from flavorsum.reports.selection import some_channels
 from flavorsum.reports.system import system_section, title_block
+
+# The table of the measurements behind a comparison, and the notes on them.
+
+
+def _entries(analysis: RuleAnalysis) -> Iterator[tuple[Math, Found, str]]:
+    """Yield each quantity, with what is known of it and its unit."""
+    for observables in (findings.observables for findings in analysis.findings):
+        for index in observables.matched.found:
+            yield quantity(observables, index), as_used(observables.matched, index), unit_of(observables)
+        for indices in observables.matched.sums:
+            yield quantity(observables, *indices), as_used(observables.matched, *indices), ""
+    for observed, found in analysis.dataset.decay_parameters.items():
+        yield (
+            observed_label(analysis.solver.table, observed),
+            found,
+            UNIT_NAMES.get(observed.kind.measures, ""),
+        )
+    for name, lifetime in analysis.dataset.lifetimes.items():
+        yield row(formulas.letter("τ"), Fence(Name(name))), lifetime, "s"
+    for name, parameter in analysis.parameters.items():
+        yield formulas.symbol(name), Estimate.of(parameter), ""
+
+
+def _rows(analysis: RuleAnalysis) -> Iterator[tuple[Inline, ...]]:
+    entries = list(_entries(analysis))
+    values = {x: analysis.inputs.estimate(x) for _, x, _ in entries if isinstance(x, Estimate)}
+    main = {*analysis.main.matched.found.values(), *analysis.main.matched.sums.values()}
+    needs_powers = needs_power(*(central(values[x]) for x in main if x in values))
+    for name, found, unit in entries:
+        if isinstance(found, Missing):
+            yield name, "0" if found.cause is Cause.FORBIDDEN else "missing", found.reason
+        else:
+            scientific = needs_powers and found in main
+            written = with_errors(central(values[found]), error(values[found]), scientific=scientific)
+            yield name, with_unit(written, unit), "; ".join(filter(None, (found.source, caveat(found))))
+
+
+def measurements_section(analysis: RuleAnalysis, system: Document) -> Document:
+    return [
+        heading(2, "Measurements"),
+        Table(("Quantity", "Value", "Source"), tuple(_rows(analysis))),
+        *rows_section(analysis.account),
+        heading(2, "Notes"),
+        *system,
+        *map(paragraph, remarks(analysis)),
+    ]
+
+
+def cites_listings(analysis: RuleAnalysis) -> bool:
+    """Return whether anything was taken from the PDG's listings."""
+    shown = (x for findings in analysis.findings for x in findings.matched.found.values())
+    cites_unused = any(isinstance(x, Missing) and x.is_listed and "PDG" in x.reason for x in shown)
+    has_input = any(listings.is_source(x.source) for estimate in analysis.used for x in estimate.inputs)
+    return has_input or cites_unused or analysis.kinematics.divides_phase_space
+
+
+def remarks(analysis: RuleAnalysis) -> list[str]:
+    method = _method(analysis)
+    return [
+        *notes.notes(analysis.solver.table),
+        *warnings(analysis.dataset),
+        *width_note(analysis.kinematics),
+        method,
+        *credit(cites_listings(analysis), analysis.used),
+    ]
+
+
+def _method(analysis: RuleAnalysis) -> str:
+    observables = analysis.main.observables
+    if observables.kind == AMPLITUDE:
+        what = "Masses are in MeV, and enter squared." if observables.power == 2 else "Masses are in MeV."
+    elif analysis.kinematics.divides_phase_space:
+        what = (
+            "A rate is a branching fraction over the lifetime, the squared CKM factor and the phase space "
+            "of the simplest amplitude: a constant, the lowest partial wave of two bodies, a dipole for a "
+            "photon, or a constant form factor for a lepton pair. Widths are neglected."
+        )
+    else:
+        what = (
+            "A rate is a branching fraction over the lifetime and the squared CKM factor. Phase space is "
+            "left in; --phase-space divides it out."
+        )
+    given = ", and so are the measurements that you correlate" if analysis.dataset.user.correlations else ""
+    return (
+        f"{what} Asymmetric errors are averaged. An input that values share is counted once{given}; "
+        "all else is taken as uncorrelated."
+    )
+
+
+# A comparison with measurements, as a document.
 
 NOUNS = {AMPLITUDE: "mass", RATE: "rate", CP: "CP"}
 _COLUMNS = ("Test", "Order", "Sum", "Residual", "Breaking", "Difference", "Expected", "Ratio", "From exact")
@@ -77,7 +194,7 @@ def outcome(findings: Findings, test: RuleTest, brief: bool = False) -> str:
     return "; ".join(parts) or f"residual {rounded(test.residual or 0)}, with no error given"
 
 
-def _expectation(analysis: Analysis, findings: Findings) -> str:
+def _expectation(analysis: RuleAnalysis, findings: Findings) -> str:
     system = analysis.solver.system
     breaking = analysis.breaking
     cause = "isospin breaking adds about 1%" if system.is_su3 else "electromagnetism adds about α"
@@ -122,7 +239,7 @@ def _cells(findings: Findings, test: RuleTest) -> dict[str, str]:
     return cells
 
 
-def _table_of_tests(analysis: Analysis) -> Document:
+def _table_of_tests(analysis: RuleAnalysis) -> Document:
     rows = [
         {"Test": str(number), "Order": order_of(findings, test.order)} | _cells(findings, test)
         for findings in analysis.findings
@@ -138,7 +255,7 @@ def _table_of_tests(analysis: Analysis) -> Document:
     return [heading(2, "All tests"), table] if rows else []
 
 
-def _tests(analysis: Analysis, findings: Findings) -> Document:
+def _tests(analysis: RuleAnalysis, findings: Findings) -> Document:
     noun = NOUNS[findings.kind]
     document: Document = [heading(2, f"Tests of the {noun} rules")]
     if not findings.tests:
@@ -220,7 +337,7 @@ def _combination(findings: Findings, answer: Answer) -> list[Inline]:
     ]
 
 
-def _predictions(analysis: Analysis, findings: Findings) -> Document:
+def _predictions(analysis: RuleAnalysis, findings: Findings) -> Document:
     document: Document = []
     for answer in (*findings.predictions, *findings.ratio_predictions, *findings.withheld):
         rule = answer.rule
@@ -240,7 +357,9 @@ def _predictions(analysis: Analysis, findings: Findings) -> Document:
     return [heading(2, f"Predictions from the {NOUNS[findings.kind]} rules"), *document] if document else []
 
 
-def _findings_sections(analysis: Analysis, observables: Document, full: bool, with_tables: bool) -> Document:
+def _findings_sections(
+    analysis: RuleAnalysis, observables: Document, full: bool, with_tables: bool
+) -> Document:
     lacking = [(findings, findings.lacking_data) for findings in analysis.findings]
     document: Document = [
         paragraph(summary(analysis), "" if full else _count(sum(len(x) for _, x in lacking))),
@@ -258,7 +377,7 @@ def _findings_sections(analysis: Analysis, observables: Document, full: bool, wi
     return document
 
 
-def comparison_document(analysis: Analysis, full: bool, with_tables: bool = False) -> Document:
+def comparison_document(analysis: RuleAnalysis, full: bool, with_tables: bool = False) -> Document:
     """Return the comparison. Unless it is `full`, the rules that lack data are only counted.
 
     `with_tables` is for a paper: the observables and the tests are then rows of a table.

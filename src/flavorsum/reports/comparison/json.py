@@ -2,27 +2,28 @@
 
 from typing import Any
 
+from flavorsum.core.channel import AMPLITUDE
+from flavorsum.core.measurement import Found, Inputs, Missing, as_found, central, error, response
+from flavorsum.core.quantity import UNIT_NAMES, Formula
+from flavorsum.core.rules import Terms
 from flavorsum.inference.answer import Answer
-from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.rule_tests import RuleTest
-from flavorsum.model.channel import AMPLITUDE
-from flavorsum.model.inputs import Inputs, central, error, response
-from flavorsum.model.measurement import Found, Missing, as_found
-from flavorsum.model.quantity import UNIT_NAMES, Formula
-from flavorsum.model.rules import Terms
-from flavorsum.reports.comparison.document import doubts
-from flavorsum.reports.comparison.inputs import cites_listings, remarks
-from flavorsum.reports.comparison.polarised import polarised_predictions, polarised_tests
-from flavorsum.reports.comparison.predictions import remarks_on, why_withheld
+from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
+from flavorsum.inference.rules.rule_tests import RuleTest
+from flavorsum.reports.comparison.document import cites_listings, doubts, remarks
+from flavorsum.reports.comparison.findings import (
+    polarised_predictions,
+    polarised_tests,
+    remarks_on,
+    why_withheld,
+)
 from flavorsum.reports.labels import named_terms
-from flavorsum.reports.measurements import as_used, caveat, edition
-from flavorsum.reports.rows import disagreements, rows_data
-from flavorsum.reports.system_data import system_data
+from flavorsum.reports.measurements import as_used, caveat, disagreements, edition, rows_data
+from flavorsum.reports.provenance import system_data
 
 _FIGURES = ("ratio", "ratio_error", "deviation", "residual", "residual_error", "breaking", "breaking_error")
 
 
-def _found(analysis: Analysis, found: Found) -> dict[str, Any]:
+def _found(analysis: RuleAnalysis, found: Found) -> dict[str, Any]:
     if isinstance(found, Missing):
         level = (
             {"confidence_level": found.limit.confidence_level} if found.absolute_limit and found.limit else {}
@@ -45,7 +46,7 @@ def _found(analysis: Analysis, found: Found) -> dict[str, Any]:
     }
 
 
-def _observable(analysis: Analysis, formula: Formula, found: Found) -> dict[str, Any]:
+def _observable(analysis: RuleAnalysis, formula: Formula, found: Found) -> dict[str, Any]:
     if isinstance(found, Missing):
         return {"expression": formula.text, "value": None, "error": None, "reason": found.reason}
     value = analysis.inputs.estimate(found)
@@ -60,7 +61,7 @@ def _observable(analysis: Analysis, formula: Formula, found: Found) -> dict[str,
 
 
 class _Writer:
-    def __init__(self, analysis: Analysis, findings: Findings) -> None:
+    def __init__(self, analysis: RuleAnalysis, findings: Findings) -> None:
         self.analysis = analysis
         self.findings = findings
         self.table = analysis.solver.table
@@ -128,7 +129,7 @@ class _Writer:
         return [measured, tests, surviving, map(self.prediction, findings.predictions)]
 
 
-def _measured_sums(analysis: Analysis) -> list[dict[str, Any]]:
+def _measured_sums(analysis: RuleAnalysis) -> list[dict[str, Any]]:
     table = analysis.solver.table
     matched = analysis.main.matched
     return [
@@ -137,7 +138,7 @@ def _measured_sums(analysis: Analysis) -> list[dict[str, Any]]:
     ]
 
 
-def _polarised_data(analysis: Analysis) -> dict[str, Any]:
+def _polarised_data(analysis: RuleAnalysis) -> dict[str, Any]:
     table = analysis.solver.table
     return {
         "decay_parameters": [
@@ -149,7 +150,7 @@ def _polarised_data(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def comparison_data(analysis: Analysis) -> dict[str, Any]:
+def comparison_data(analysis: RuleAnalysis) -> dict[str, Any]:
     dataset = analysis.dataset
     main = _Writer(analysis, analysis.main).lists()
     cp = _Writer(analysis, analysis.cp).lists() if analysis.cp else [[]] * 4

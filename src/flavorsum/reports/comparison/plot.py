@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from flavorsum.core.channel import AMPLITUDE, CP
 from flavorsum.errors import FlavorsumError
 from flavorsum.formats import formulas
 from flavorsum.formats.document import Equation, Row, pack
 from flavorsum.formats.latex import typeset_width
-from flavorsum.inference.comparison.findings import Analysis, Findings
-from flavorsum.inference.comparison.rule_tests import RuleTest
-from flavorsum.model.channel import AMPLITUDE, CP
+from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
+from flavorsum.inference.rules.rule_tests import RuleTest
 from flavorsum.reports.comparison.document import rule_equation
-from flavorsum.reports.comparison.summary import order_of
+from flavorsum.reports.comparison.findings import order_of
 from flavorsum.reports.measurements import unit_of
 from flavorsum.reports.plots import GREY, RED, mathtext, new_figure, plot_title
 from flavorsum.solver.interface import ASSUMPTION
@@ -130,12 +130,12 @@ def _logarithmic(axes: Any) -> None:
     axes.tick_params(which="minor", labelbottom=False)
 
 
-def _rows(analysis: Analysis, findings: Findings) -> list[_TestRow]:
+def _rows(analysis: RuleAnalysis, findings: Findings) -> list[_TestRow]:
     numbered = enumerate(findings.testable, analysis.first_number(findings))
     return [_row(findings, n, test) for n, test in numbered if _point(findings.kind, test)[0] is not None]
 
 
-def _panels(analysis: Analysis) -> list[tuple[Findings, list[_TestRow]]]:
+def _panels(analysis: RuleAnalysis) -> list[tuple[Findings, list[_TestRow]]]:
     """Return the rows of each kind of rule. Raise an error if there are none, or too many to plot."""
     system = analysis.solver.system
     panels = [(findings, rows) for findings in analysis.findings if (rows := _rows(analysis, findings))]
@@ -156,7 +156,7 @@ def _footnotes(rows: list[_TestRow]) -> list[str]:
     return lines
 
 
-def tests_plot(analysis: Analysis) -> Figure:
+def tests_plot(analysis: RuleAnalysis) -> Figure:
     panels = _panels(analysis)
     lines = _footnotes([row for _, rows in panels for row in rows])
     heights = [0.7 + ROW_HEIGHT * len(rows) for _, rows in panels]

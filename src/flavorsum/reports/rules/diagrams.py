@@ -4,27 +4,17 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from flavorsum.core.assumptions import EPSILON, Topology, Vertex
+from flavorsum.core.channel import AMPLITUDE
+from flavorsum.core.diagrams import DiagramTable
+from flavorsum.core.system import HAMILTONIAN, System
 from flavorsum.formats import formulas
-from flavorsum.formats.document import (
-    Document,
-    Equation,
-    Gallery,
-    Number,
-    Table,
-    counted,
-    heading,
-    paragraph,
-)
+from flavorsum.formats.document import Document, Equation, Gallery, Number, Table, counted, heading, paragraph
 from flavorsum.hadrons.topologies import LETTERS
-from flavorsum.model.channel import AMPLITUDE
-from flavorsum.model.diagrams import DiagramTable
-from flavorsum.model.system import HAMILTONIAN, System
-from flavorsum.model.topology import EPSILON, Topology, Vertex
-from flavorsum.reports.assumptions import projection, statement
 from flavorsum.reports.display import THE_REST, Display
 from flavorsum.reports.labels import Variables
-from flavorsum.reports.rules.drawing import diagram_symbol, drawn
-from flavorsum.reports.rules.quark_lines import particle_in
+from flavorsum.reports.notes import projection, statement
+from flavorsum.reports.rules.drawing import diagram_symbol, drawn, particle_in
 
 MAX_DRAWN = 60
 

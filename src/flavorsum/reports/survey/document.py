@@ -5,18 +5,18 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flavorsum.data import pdg
+from flavorsum.core.system import SYMMETRIES
 from flavorsum.formats.document import Document, Inline, Name, Table, counted, heading, paragraph
-from flavorsum.formats.json import stream
+from flavorsum.formats.files import stream
 from flavorsum.formats.text import TextWriter
-from flavorsum.model.system import SYMMETRIES
+from flavorsum.pdg import listings
 from flavorsum.reports.display import Display
 from flavorsum.reports.provenance import Provenance
 from flavorsum.reports.survey import findings
 from flavorsum.version import SURVEY_FORMAT, SURVEY_VERSION, __version__
 
 SURVEY_FORMATS = ("text", "csv", "json", "html")
-Row = Mapping[str, Any]
+StoredRow = Mapping[str, Any]
 
 
 def _by_order(counts: Sequence[int | None] | None) -> str:
@@ -24,7 +24,7 @@ def _by_order(counts: Sequence[int | None] | None) -> str:
     return " ".join(f"b{b}={n}" for b, n in enumerate(counts or ()) if n)
 
 
-def _note(row: Row) -> str:
+def _note(row: StoredRow) -> str:
     flags = ["vanishes in the symmetry limit"] if row.get("vanishes_in_limit") else []
     if not row.get("certified", True):
         flags.append("not certified")
@@ -33,7 +33,7 @@ def _note(row: Row) -> str:
     return "; ".join(flags)
 
 
-def _cells(row: Row, measured: bool) -> dict[str, str]:
+def _cells(row: StoredRow, measured: bool) -> dict[str, str]:
     cells = {
         "Process": row["process"],
         "Operator": row.get("operator"),
@@ -56,7 +56,7 @@ def _cells(row: Row, measured: bool) -> dict[str, str]:
     return {name: "" if value is None else str(value) for name, value in cells.items()}
 
 
-def _table(settings: Row, rows: Sequence[Row]) -> list[tuple[str, ...]]:
+def _table(settings: StoredRow, rows: Sequence[StoredRow]) -> list[tuple[str, ...]]:
     header = tuple(_cells({"process": "", "rate_rule_counts": None, "error": None}, settings["measured"]))
     cells = [_cells(row, settings["measured"]) for row in rows]
     for first in cells[:1]:  # a line of its own would be read as a system
@@ -64,7 +64,7 @@ def _table(settings: Row, rows: Sequence[Row]) -> list[tuple[str, ...]]:
     return [header, *(tuple(x.values()) for x in cells)]
 
 
-def _brief(row: Row, measured: bool) -> dict[str, Inline]:
+def _brief(row: StoredRow, measured: bool) -> dict[str, Inline]:
     """Return the few cells of a row that a terminal has room for."""
     counts = {"Rate rules": row["rate_rule_counts"], "CP rules": row.get("cp_rule_counts")}
     cells: dict[str, Inline] = {"Process": row["process"], "Channels": str(row.get("channels", ""))}
@@ -74,7 +74,7 @@ def _brief(row: Row, measured: bool) -> dict[str, Inline]:
     return cells | {"Note": _cells(row, False)["Note"]}
 
 
-def introduction(settings: Row, rows: Sequence[Row]) -> Document:
+def introduction(settings: StoredRow, rows: Sequence[StoredRow]) -> Document:
     least = settings["min_order"]
     kept = f" Listed: {len(rows):,} with a rule through b = {least}." if least is not None else ""
     tests = findings.all_tests(rows)
@@ -94,16 +94,16 @@ def introduction(settings: Row, rows: Sequence[Row]) -> Document:
     ]
 
 
-def _unchecked(settings: Row) -> list[str]:
-    return pdg.unchecked(settings["edition"]) if "edition" in settings else []
+def _unchecked(settings: StoredRow) -> list[str]:
+    return listings.unchecked(settings["edition"]) if "edition" in settings else []
 
 
-def credit(settings: Row) -> Document:
+def credit(settings: StoredRow) -> Document:
     cited = [f"Data: {settings['citation']}, CC BY 4.0."] if "citation" in settings else []
     return [paragraph(line) for line in (*_unchecked(settings), *cited)]
 
 
-def _systems_section(rows: Sequence[Row], measured: bool) -> Document:
+def _systems_section(rows: Sequence[StoredRow], measured: bool) -> Document:
     cells = [_brief(row, measured) for row in rows]
     if not cells:
         return []
@@ -113,7 +113,7 @@ def _systems_section(rows: Sequence[Row], measured: bool) -> Document:
     return [heading(2, "Systems"), paragraph(legend), table]
 
 
-def survey_document(settings: Row, rows: Sequence[Row], display: Display) -> Document:
+def survey_document(settings: StoredRow, rows: Sequence[StoredRow], display: Display) -> Document:
     document = introduction(settings, rows)
     if findings.all_tests(rows):
         document += [
@@ -134,7 +134,7 @@ def survey_document(settings: Row, rows: Sequence[Row], display: Display) -> Doc
 
 
 def write_survey(
-    settings: Row, rows: Sequence[Row], provenance: Provenance, format: str, display: Display
+    settings: StoredRow, rows: Sequence[StoredRow], provenance: Provenance, format: str, display: Display
 ) -> str:
     if format == "json":
         head = {"format": SURVEY_FORMAT, "version": SURVEY_VERSION, "flavorsum": __version__}

@@ -10,6 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from flavorsum.core.channel import ChannelTable
+from flavorsum.core.expression import Expression
+from flavorsum.core.rules import AngleMatrix, Terms
 from flavorsum.exact.polynomial import (
     PolynomialRow,
     coefficients,
@@ -20,9 +23,6 @@ from flavorsum.exact.polynomial import (
 )
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.surd import Surd
-from flavorsum.model.channel import ChannelTable
-from flavorsum.model.expression import Expression
-from flavorsum.model.rules import AngleMatrix, Terms
 from flavorsum.solver.space import AmplitudeSpace
 
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from flavorsum.errors import FlavorsumError
-from flavorsum.model.channel import (
+from flavorsum.core.channel import (
     ChannelTable,
     exchange_signs,
     first_orderings,
     ordered_states,
     unordered_keys,
 )
-from flavorsum.model.system import System
+from flavorsum.core.system import System
+from flavorsum.errors import FlavorsumError
 
 
 def channel_table(system: System) -> ChannelTable:

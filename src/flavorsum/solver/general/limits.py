@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from flavorsum.model.channel import AMPLITUDE, RATE, ChannelTable, signed_m
-from flavorsum.model.system import System
+from flavorsum.core.channel import AMPLITUDE, RATE, ChannelTable, signed_m
+from flavorsum.core.system import System
 from flavorsum.solver.limits import MAX_DOUBLETS, Cost, refusal, total
 from flavorsum.solver.symmetries.su3 import vertices
 from flavorsum.su3.diagrams import diagram_count

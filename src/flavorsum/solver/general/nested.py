@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.rules import AngleMatrix, RuleSet
+from flavorsum.core.system import SU3, SYMMETRIES, System
 from flavorsum.exact.linear import extension, kernel, product, short_rows
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.sampled import RuleSearch
-from flavorsum.model.rules import AngleMatrix, RuleSet
-from flavorsum.model.system import SU3, SYMMETRIES, System
 from flavorsum.solver.general import limits
 from flavorsum.solver.general.angle import turn_rules
 from flavorsum.solver.general.solver import GeneralSolver

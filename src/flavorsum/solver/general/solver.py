@@ -5,14 +5,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, ChannelTable
+from flavorsum.core.rules import AngleMatrix, RuleSet
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.linear import simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.sampled import RuleSearch
-from flavorsum.model.channel import AMPLITUDE, ChannelTable
-from flavorsum.model.rules import AngleMatrix, RuleSet
-from flavorsum.model.system import System
 from flavorsum.solver.general import limits
 from flavorsum.solver.general.angle import turn_rules
 from flavorsum.solver.general.channels import channel_table

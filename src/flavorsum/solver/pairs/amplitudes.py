@@ -4,12 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, PairedTable
+from flavorsum.core.rules import RuleSet
 from flavorsum.exact.linear import echelon
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
-from flavorsum.model.channel import AMPLITUDE
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.rules import RuleSet
 from flavorsum.solver.pairs import limits
 from flavorsum.su2 import lattice
 from flavorsum.su2.counting import dimension

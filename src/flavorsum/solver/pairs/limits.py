@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable
 
+from flavorsum.core.channel import RATE, PairedTable
+from flavorsum.core.system import System
 from flavorsum.exact.sampled import MAX_PRIMES
-from flavorsum.model.channel import RATE
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.system import System
 from flavorsum.solver.limits import MAX_DOUBLETS, MAX_SECONDS, refusal
 from flavorsum.su2 import Spins, counting
 from flavorsum.su2.lattice import step_type

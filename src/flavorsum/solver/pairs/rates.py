@@ -6,16 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from flavorsum.core.channel import RATE, PairedTable
+from flavorsum.core.multiplet import irrep_name
+from flavorsum.core.rules import RuleSet
+from flavorsum.core.system import HAMILTONIAN, System
 from flavorsum.exact import modular
 from flavorsum.exact.linear import primitive, product, simplest_basis
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows, integer_type, largest
 from flavorsum.exact.sampled import RuleSearch, SampledSpace
-from flavorsum.model.channel import RATE
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.rules import RuleSet
-from flavorsum.model.spin import irrep_name
-from flavorsum.model.system import HAMILTONIAN, System
 from flavorsum.solver.interface import NULL_SPACE
 from flavorsum.solver.observables import ObservableMap
 from flavorsum.solver.pairs import limits

@@ -5,12 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from flavorsum.core.channel import AMPLITUDE, RATE, PairedTable
+from flavorsum.core.rules import RuleSet
+from flavorsum.core.system import HAMILTONIAN, System
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
-from flavorsum.model.channel import AMPLITUDE, RATE
-from flavorsum.model.pairs import PairedTable
-from flavorsum.model.rules import RuleSet
-from flavorsum.model.system import HAMILTONIAN, System
 from flavorsum.solver.interface import Solver
 from flavorsum.solver.pairs import limits
 from flavorsum.solver.pairs.amplitudes import PureAmplitudes

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from flavorsum.core.channel import RATE
+from flavorsum.core.rules import RuleSet
 from flavorsum.exact import modular
 from flavorsum.exact.linear import echelon, in_span, kernel, pivots, primitive
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.sampled import RuleSearch, SampledSpace
-from flavorsum.model.channel import RATE
-from flavorsum.model.rules import RuleSet
 from flavorsum.solver.pairs import limits
 from flavorsum.solver.pairs.amplitudes import PureAmplitudes, pair_units
 from flavorsum.solver.pairs.rates import pair_rates, rate_set

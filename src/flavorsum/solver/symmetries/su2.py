@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.channel import hamiltonian_m
+from flavorsum.core.hamiltonian import Term
+from flavorsum.core.multiplet import Multiplet, State
+from flavorsum.core.system import System
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, compact
 from flavorsum.exact.surd import ONE, ZERO, Surd, separate_roots
-from flavorsum.model.channel import hamiltonian_m
-from flavorsum.model.hamiltonian import Term
-from flavorsum.model.multiplet import Multiplet, State
-from flavorsum.model.system import System
 from flavorsum.su2 import Spins
 from flavorsum.su2.levels import level, positions
 from flavorsum.su2.spaces import sample_spaces

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.assumptions import EPSILON, Topology, Vertex
+from flavorsum.core.channel import hamiltonian_m, ordered_states
+from flavorsum.core.hamiltonian import QuarkTerm, Term
+from flavorsum.core.multiplet import Multiplet
+from flavorsum.core.system import HAMILTONIAN, System
 from flavorsum.exact.modular import Field
 from flavorsum.exact.rows import Array, linear_map
 from flavorsum.hadrons.topologies import is_emission
-from flavorsum.model.channel import hamiltonian_m, ordered_states
-from flavorsum.model.hamiltonian import QuarkTerm, Term
-from flavorsum.model.multiplet import Multiplet
-from flavorsum.model.system import HAMILTONIAN, System
-from flavorsum.model.topology import EPSILON, Topology, Vertex
 from flavorsum.su3.diagrams import diagram_count, diagram_values, diagrams, flavor_keys
 from flavorsum.su3.irreps import without_irreps
 from flavorsum.su3.marks import Marks, sample_marks

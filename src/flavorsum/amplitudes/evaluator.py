@@ -1,0 +1,332 @@
+"""The values of some quantities of a model and their derivatives, for a stack of points.
+
+A quantity rests on a few amplitudes only. So its two forms are small matrices, and so is the part of the
+model that its gradient must pass through.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, product
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from flavorsum.amplitudes.forms import UNIT, Form, FormPair, Place, Shape
+from flavorsum.amplitudes.model import Model
+from flavorsum.amplitudes.terms import Points, Space, Stacked
+from flavorsum.core.expression import Expression
+from flavorsum.exact.rows import Array
+
+# Some amplitudes of a model as matrices that act on the coefficients of its terms.
+
+
+class AmplitudeValues(NamedTuple):
+    """The `values` of shape (points, places), and what their derivatives need.
+
+    `factors` have the shape (points, places, layers), or are None if they are constant. `slopes`, of shape
+    (points, places, columns), are by the parameters in the `columns` of a point that the factors depend on.
+    """
+
+    values: Array
+    factors: Array | None
+    slopes: Array | None
+    columns: list[int]
+
+
+class Layered:
+    """The amplitude of a place is Σ over layers of a factor times `matrices[place, layer]` · coefficients.
+
+    If no factor varies, they are multiplied in at once, which leaves one layer. The last coefficient is 1
+    if the model `has_unit`.
+    """
+
+    def __init__(self, model: Model, places: Sequence[Place], space: Space) -> None:
+        self._model = model
+        self._places = places
+        self.has_unit = UNIT in places
+        layers = list(self._layers(space))
+        self._expressions = list(dict.fromkeys(x for factors, _ in layers for x in factors))
+        numbers = {expression: place for place, expression in enumerate(self._expressions)}
+        self._numbers = np.array([[numbers[x] for x in factors] for factors, _ in layers]).T
+        self.matrices = np.stack([matrix for _, matrix in layers], axis=1).astype(complex)
+        with np.errstate(all="ignore"):  # only the constants among these values are kept
+            probe = Points(space, np.full((1, len(space.columns)), 0.5)).stacked(self._expressions)
+        self.is_constant = not probe.columns
+        if self.is_constant:
+            factors = probe.values[self._numbers, 0]
+            self.matrices = (factors[:, :, None] * self.matrices).sum(axis=1, keepdims=True)
+        self._forward = np.ascontiguousarray(self.matrices.reshape(-1, self.matrices.shape[2]).T)
+
+    def _layers(self, space: Space) -> Iterator[tuple[list[Expression], Array]]:
+        model = self._model
+        angle = model.table.system.angle
+        turns = {0: model.basis.turn}
+        if angle in space.columns:
+            turns = {0: np.zeros_like(model.basis.turn)} | model.basis.harmonics()
+        for layer in range(model.layer_count):
+            factors = [0 if place == UNIT else model.factor(layer, place) for place in self._places]
+            for harmonic, turn in turns.items():
+                turning = sympy.exp(-sympy.I * harmonic * sympy.Symbol(angle)) if harmonic else sympy.S.One
+                yield [turning * factor for factor in factors], self._matrix(layer, turn, not harmonic)
+        if self.has_unit:
+            matrix = np.zeros((len(self._places), sum(term.size for term in model.terms) + 1))
+            matrix[:, -1] = 1.0
+            yield [int(place == UNIT) for place in self._places], matrix
+
+    def _matrix(self, layer: int, turn: Array, is_steady: bool) -> Array:
+        """Return one layer in the shape (places, coefficients)."""
+        rows = [place.row for place in self._places]
+        waves = np.array([place.wave for place in self._places])
+        blocks = [
+            (waves == wave)[:, None] * term.part(layer, wave, turn, is_steady)[rows]
+            for term in self._model.terms
+            for wave in range(len(term.units))
+        ]
+        return np.hstack([*blocks, np.zeros((len(rows), int(self.has_unit)))])
+
+    def at(self, points: Points, coefficients: Array) -> AmplitudeValues:
+        """Return the amplitudes, given the coefficients of shape (points, coefficients)."""
+        parts = coefficients @ self._forward
+        if self.is_constant:
+            return AmplitudeValues(parts, None, None, [])
+        parts = parts.reshape(len(parts), *self._numbers.shape)
+        stacked = points.stacked(self._expressions)
+        factors = stacked.values.T[:, self._numbers]
+        slopes = stacked.slopes.transpose(1, 0, 2)
+        by_input = sum(parts[:, :, layer, None] * slopes[:, own] for layer, own in enumerate(self._numbers.T))
+        return AmplitudeValues((factors * parts).sum(axis=2), factors, np.asarray(by_input), stacked.columns)
+
+
+# The values of some quantities of a model and their derivatives, for a stack of points.
+
+_TINY = 1e-300
+CEILING_STIFFNESS = 30.0
+
+
+class Evaluated(NamedTuple):
+    """Some quantities at a stack of points.
+
+    `values` have the shape (quantities, points), and their `jacobian` (quantities, points, parameters).
+    """
+
+    values: Array
+    jacobian: Array
+
+
+class _FormValues(NamedTuple):
+    """The two `forms` of some quantities, of shape (2, quantities, points), and the steps that led there.
+
+    `halves` are each form's matrix times the amplitudes, and `weights` the two `scales` of each quantity.
+    """
+
+    by_term: list[Array]
+    amplitudes: AmplitudeValues
+    halves: Array
+    forms: Array
+    scales: Stacked
+    weights: tuple[Array, Array]
+
+
+def _hermitian(form: Form, places: list[Place], size: int) -> Array:
+    matrix = np.zeros((size, size), complex)
+    for (first, second), coefficient in form.items():
+        matrix[places.index(first), places.index(second)] += coefficient / 2
+    hermitian: Array = matrix + matrix.conj().T
+    return hermitian
+
+
+def coefficients_of(model: Model, points: Points) -> list[Array]:
+    """Return the coefficients of each term, in the shape (points, coefficients)."""
+    symmetric = model.symmetric.coefficients(points, None)
+    return [symmetric, *(term.coefficients(points, symmetric) for term in model.terms[1:])]
+
+
+class Evaluator:
+    """Arrays whose first axis runs over the quantities have one entry there for each of the `pairs`."""
+
+    def __init__(self, model: Model, pairs: Sequence[FormPair], space: Space) -> None:
+        self._model = model
+        own = list(map(_places_in, pairs))
+        places = sorted(set(chain(*own))) or [Place(0, 0)]
+        size = max(map(len, own), default=1) or 1
+        self._places = _padded_numbers(own, places, size)
+        self._forms = np.array([_both_forms(pair, some, size) for pair, some in zip(pairs, own, strict=True)])
+        self._shapes = np.array([pair.shape.value for pair in pairs])
+        self._has_angles = Shape.ANGLE.value in self._shapes
+        self._scales = list(dict.fromkeys(scale for pair in pairs for scale in pair.scales))
+        self._scale_numbers = np.array([list(map(self._scales.index, pair.scales)) for pair in pairs])
+        self._layered = Layered(model, places, space)
+        local = self._layered.matrices[self._places].conj()
+        self._backward = local.reshape(len(pairs), -1, local.shape[-1])
+
+    def all(self, points: Points) -> Evaluated:
+        """Return every quantity at every point."""
+        return self._at(points, np.arange(len(self._places))[:, None])
+
+    def each(self, points: Points, which: Array) -> Evaluated:
+        """Return one quantity for each point, the one that `which` names. The first axis has one entry."""
+        return self._at(points, which[None, :])
+
+    def values(self, points: Points) -> Array:
+        """Return every quantity at every point, without derivatives."""
+        which = np.arange(len(self._places))[:, None]
+        found = self._forms_at(points, which)
+        return self._combined(found.forms, found.weights, self._shapes[which])[0]
+
+    def _forms_at(self, points: Points, which: Array) -> _FormValues:
+        stack = np.arange(len(points.x))[None, :]
+        by_term = coefficients_of(self._model, points)
+        unit = [np.ones((len(points.x), 1))] if self._layered.has_unit else []
+        amplitudes = self._layered.at(points, np.hstack([*by_term, *unit]))
+        own = np.ascontiguousarray(amplitudes.values[stack[:, :, None], self._places[which]])
+        halves = _applied(own, self._forms, which).reshape(*own.shape[:2], 2, -1)
+        forms = np.einsum("fsik,fsk->ifs", halves.view(float), own.view(float))
+        scales = points.stacked(self._scales, float)
+        numbers = self._scale_numbers[which]
+        weights = scales.values[numbers[..., 0], stack], scales.values[numbers[..., 1], stack]
+        return _FormValues(by_term, amplitudes, halves, forms, scales, weights)
+
+    def _at(self, points: Points, which: Array) -> Evaluated:
+        """Return the quantities `which`, an array that broadcasts to the shape (quantities, points)."""
+        by_term, amplitudes, halves, forms, scales, weights = self._forms_at(points, which)
+        stack = np.arange(len(points.x))[None, :]
+        values, by_first, by_second = self._combined(forms, weights, self._shapes[which])
+        gradient = (2 * by_first)[..., None] * halves[:, :, 0] + (2 * by_second)[..., None] * halves[:, :, 1]
+        jacobian = np.zeros((*values.shape, points.x.shape[1]))
+        for side in range(2) if scales.columns else ():
+            slopes = scales.slopes[self._scale_numbers[which, side], stack]
+            jacobian[:, :, scales.columns] += forms[side, :, :, None] * slopes
+        if amplitudes.factors is not None and amplitudes.slopes is not None:
+            local = stack[:, :, None], self._places[which]
+            by_input = gradient.conj()[:, :, None, :] @ amplitudes.slopes[local]
+            jacobian[:, :, amplitudes.columns] += by_input[:, :, 0].real
+            gradient = (gradient[..., None] * amplitudes.factors[local].conj()).reshape(*values.shape, -1)
+        self._pull_back(points, by_term, _applied(gradient, self._backward, which), jacobian)
+        return Evaluated(values, jacobian)
+
+    def _combined(
+        self, forms: Array, weights: tuple[Array, Array], shapes: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return the quantities, and their derivatives by the first and by the second form."""
+        first, second = forms
+        is_sum = shapes == Shape.SUM.value
+        inverse = 1 / np.where(is_sum, 1.0, second + _TINY)
+        values = np.where(is_sum, weights[0] * first + weights[1] * second, first * inverse)
+        by_first = np.where(is_sum, weights[0], inverse)
+        by_second = np.where(is_sum, weights[1], -values * inverse)
+        if self._has_angles:
+            is_angle = shapes == Shape.ANGLE.value
+            squares = first**2 + second**2 + _TINY
+            values = np.where(is_angle, np.arctan2(first, second), values)
+            by_first = np.where(is_angle, second / squares, by_first)
+            by_second = np.where(is_angle, -first / squares, by_second)
+        return values, by_first, by_second
+
+    def _pull_back(self, points: Points, by_term: list[Array], gradient: Array, jacobian: Array) -> None:
+        """Add a gradient by the coefficients of all terms to the Jacobian by the parameters."""
+        ends = np.cumsum([term.size for term in self._model.terms]).tolist()
+        by_symmetric = gradient[:, :, : ends[0]]
+        for term, start, end in zip(self._model.terms[1:], ends, ends[1:], strict=False):
+            further = term.pull_back(points, by_term[0], gradient[:, :, start:end], jacobian)
+            by_symmetric = by_symmetric if further is None else by_symmetric + further
+        self._model.symmetric.pull_back(points, by_term[0], by_symmetric, jacobian)
+
+
+def _applied(vectors: Array, matrices: Array, which: Array) -> Array:
+    """Return each vector of shape (quantities, points, k) times the matrix of its quantity."""
+    is_for_all_points = which.shape == (len(matrices), 1) and vectors.shape[0] == len(matrices)
+    product: Array = (
+        vectors @ matrices if is_for_all_points else (vectors[:, :, None] @ matrices[which])[:, :, 0]
+    )
+    return product
+
+
+def ceiling_excess(model: Model, points: Points) -> Evaluated:
+    """Return the logarithm of the CKM-suppressed term over the most that it may be."""
+    assert model.ceiling
+    symmetric = model.symmetric.coefficients(points, None)
+    leading, by_leading = model.ceiling.leading.of(symmetric)
+    suppressed, by_suppressed = model.ceiling.suppressed.of(symmetric)
+    gradient = by_suppressed / suppressed[:, None] - by_leading / leading[:, None]
+    jacobian = np.zeros((1, *points.x.shape))
+    model.symmetric.pull_back(points, symmetric, gradient[None], jacobian)
+    return Evaluated(np.log(suppressed / leading / model.ceiling.ratio)[None], jacobian)
+
+
+def _places_in(pair: FormPair) -> list[Place]:
+    """Return the amplitudes that either form of a quantity holds."""
+    return sorted({place for form in (pair.first, pair.second) for key in form for place in key})
+
+
+def _padded_numbers(own: list[list[Place]], places: list[Place], size: int) -> Array:
+    """Return the numbers of each quantity's amplitudes, of shape (quantities, size) and padded with 0."""
+    numbers = {place: number for number, place in enumerate(places)}
+    return np.array([[numbers[x] for x in some] + [0] * (size - len(some)) for some in own], int)
+
+
+def _both_forms(pair: FormPair, places: list[Place], size: int) -> Array:
+    """Return a quantity's two forms side by side, of shape (size, 2 size)."""
+    return np.hstack([_hermitian(form, places, size).T for form in (pair.first, pair.second)])
+
+
+# The amplitudes of a model at generic values of its parameters, which show what holds for all of them.
+
+ROUNDING = 1e-11
+
+
+@np.errstate(all="ignore")  # a user's formula may have no value
+def amplitudes_at(
+    model: Model, places: Sequence[Place], names: Sequence[str], x: Array, others: Mapping[str, float]
+) -> Array:
+    """Return some amplitudes in the shape (points, places), where `x` has the parameters with those names."""
+    space = Space({name: column for column, name in enumerate(names)}, model.inputs | dict(others))
+    points = Points(space, x)
+    return Layered(model, places, space).at(points, np.hstack(coefficients_of(model, points))).values
+
+
+def every_amplitude(model: Model, names: Sequence[str], x: Array) -> Array:
+    """Return all amplitudes in the shape (points, rows, waves, 2), for the decay and its conjugate."""
+    shape = len(model.complete), len(model.waves), 2
+    places = [
+        Place(row, wave, is_conjugate and model.has_conjugates)
+        for row, wave, is_conjugate in product(range(shape[0]), range(shape[1]), (False, True))
+    ]
+    return amplitudes_at(model, places, names, x, {}).reshape(len(x), *shape)
+
+
+def generic_points(
+    model: Model, count: int, varying: Mapping[str, float] | None = None
+) -> tuple[list[str], Array]:
+    """Return the names of the free parameters, and random values of them in the shape (points, names).
+
+    The inputs in `varying` get random values too, each with the given spread.
+    """
+    spreads = dict.fromkeys(model.amplitude_parameters, 1.0) | model.amplitude_sizes | model.spreads
+    spreads |= varying or {}
+    usual = np.array([model.inputs.get(name, 0.0) for name in spreads])
+    draws = np.random.default_rng(0).normal(size=(count, len(spreads)))
+    return list(spreads), usual + draws * list(spreads.values())
+
+
+class Generic:
+    """What is true of a model's rows whatever its parameters, and whatever the mixing angle."""
+
+    def __init__(self, model: Model) -> None:
+        angle = model.table.system.angle
+        sizes = abs(every_amplitude(model, *generic_points(model, 8, {angle: 0.3} if angle else None)))
+        self.has_no_value = ~np.isfinite(sizes).all(axis=(2, 3)).any(axis=0)
+        sizes = np.nan_to_num(sizes, posinf=0.0)
+        self.vanishes = sizes.max(axis=(0, 2, 3)) <= ROUNDING * sizes.max()
+        differences = abs(sizes[..., 0] - sizes[..., 1]).max(axis=(0, 2))
+        self.violates_cp = ~self.vanishes & (differences > ROUNDING * sizes.max(axis=(0, 2, 3)))
+
+
+def contains(model: Model, plain: Model) -> bool:
+    """Return whether a model is the plain one when all its further parameters have their usual values."""
+    names, x = generic_points(plain, 2)
+    if not set(names) <= set(model.amplitude_parameters):
+        return False
+    further = [name for name in model.amplitude_parameters if name not in names]
+    own = every_amplitude(model, [*names, *further], np.hstack([x, np.zeros((len(x), len(further)))]))
+    theirs = every_amplitude(plain, names, x)
+    return bool(np.allclose(own, theirs, rtol=0, atol=1e-9 * abs(theirs).max()))

@@ -1,0 +1,375 @@
+"""A multiplet: one irrep or a direct sum, whose members may be mixtures."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
+from itertools import combinations_with_replacement, starmap
+from numbers import Real
+from typing import NamedTuple
+
+from flavorsum.core.expression import Expression, LinearTerm, linear_terms, parse
+from flavorsum.errors import FlavorsumError, choice, quoted
+from flavorsum.exact.surd import ONE, ZERO, Surd, sum_is
+from flavorsum.su3.tensors import SINGLET, Tensor, TensorEntry
+
+# Spins as users give them. Inside the package a spin or an m is held doubled, as an integer.
+
+Spin = int | float | Fraction | str
+MAX_SPIN = 500
+_NUMBER = re.compile(r"[+-]?([0-9]{1,9}(/[0-9]{1,9})?|[0-9]{0,9}\.[0-9]{1,20})")
+_VULGAR = str.maketrans({"½": "1/2", "⁄": "/", "−": "-", "⊕": "+"})
+
+
+def number(value: object) -> Fraction | None:
+    """Return the value as a fraction, or None if it is not a plain number."""
+    try:
+        if isinstance(value, str):
+            text = value.translate(_VULGAR).strip()
+            return Fraction(text) if _NUMBER.fullmatch(text) else None
+        return Fraction(str(value)) if isinstance(value, Real) and not isinstance(value, bool) else None
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def twice_spin(value: object) -> int:
+    spin = number(value)
+    if spin is None or spin < 0 or spin.denominator > 2:
+        raise FlavorsumError(f"{quoted(value)} is not a spin. Use 0, 1/2, 1, 3/2, …")
+    if spin > MAX_SPIN:
+        raise FlavorsumError(f"The spin {quoted(value)} is past the limit of {MAX_SPIN}.")
+    return int(2 * spin)
+
+
+def twice_spins(value: object) -> tuple[int, ...]:
+    """Return twice a spin, or twice each of a direct sum such as "0+1", the highest first."""
+    parts = value.translate(_VULGAR).split("+") if isinstance(value, str) else [value]
+    if not all(str(part).strip() for part in parts if isinstance(part, str)):
+        raise FlavorsumError(f"{quoted(value)} is not a spin or a direct sum such as 0+1.")
+    return tuple(sorted((twice_spin(part) for part in parts), reverse=True))
+
+
+def half(twice: int) -> str:
+    return str(Fraction(twice, 2))
+
+
+def irrep_name(twice: int) -> str:
+    names = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
+    return names[twice] if twice < len(names) else f"spin-{half(twice)} irrep"
+
+
+# The standard multiplets of SU(3), and tensors written in quarks. A capital letter is an antiquark.
+
+LIGHT = "uds"
+_PI0 = "dD - uU"
+_ETA8 = "2sS - uU - dD"
+_CHARGED = ("uS", "dS", "uD", _PI0, "-dU")
+# By falling hypercharge, and then falling I₃. The signs are Condon and Shortley's for isospin.
+SHAPES = {
+    "singlet": ("",),
+    "triplet": ("u", "d", "s"),
+    "antitriplet": ("S", "D", "-U"),
+    "sextet": ("uu", "ud + du", "dd", "us + su", "ds + sd", "ss"),
+    "antisextet": ("SS", "DS + SD", "-US - SU", "DD", "-UD - DU", "UU"),
+    "octet": (*_CHARGED, _ETA8, "sD", "-sU"),
+    "nonet": (*_CHARGED, "uU + dD", "sS", "sD", "-sU"),
+    "mixed nonet": (*_CHARGED, _ETA8, "-uU - dD - sS", "sD", "-sU"),
+    "decuplet": (
+        *("uuu", "uud + udu + duu", "udd + dud + ddu", "ddd"),
+        *("uus + usu + suu", "uds + usd + dus + dsu + sud + sdu", "dds + dsd + sdd"),
+        *("uss + sus + ssu", "dss + sds + ssd", "sss"),
+    ),
+    "antidecuplet": (
+        *("SSS", "DSS + SDS + SSD", "-USS - SUS - SSU"),
+        *("DDS + DSD + SDD", "-UDS - USD - DUS - DSU - SUD - SDU", "UUS + USU + SUU"),
+        *("DDD", "-UDD - DUD - DDU", "UUD + UDU + DUU", "-UUU"),
+    ),
+}
+MIXED_NONET = "mixed nonet"
+MIXED_PLACES = (5, 6)
+ANGLE = "theta"
+_TERM = re.compile(r"([-+]?)([2-9]?)([udscbUDSCB]{1,4})")
+
+
+@lru_cache(maxsize=256)
+def tensor_of(text: str) -> Tensor:
+    """Return the tensor of a text such as "suS - duD". Heavy quarks carry no index."""
+    plain = text.replace(" ", "")
+    terms = _TERM.findall(plain) or [("", "", "")]
+    tensor = tuple(
+        TensorEntry(int(sign + (size or "1")), _flavors(quarks), _flavors(quarks.swapcase()))
+        for sign, size, quarks in terms
+    )
+    kinds = {(entry.weight, len(entry.quarks), len(entry.antiquarks)) for entry in tensor}
+    is_repeated = len({entry[1:] for entry in tensor}) < len(tensor)
+    if "".join(map("".join, terms)) != plain or len(kinds) > 1 or is_repeated:
+        raise FlavorsumError(f"{quoted(text)} is no sum of quarks of one flavor, such as 'suS - duD'.")
+    return tensor
+
+
+def _flavors(quarks: str) -> tuple[int, ...]:
+    return tuple(LIGHT.index(quark) for quark in quarks if quark in LIGHT)
+
+
+def structure_of(text: str) -> str:
+    """Return the quarks of an operator with q for each light one, as in "CqqQ"."""
+    return text.partition(" ")[0].lstrip("+-23456789").translate(str.maketrans("udsUDS", "qqqQQQ"))
+
+
+def conjugate_shape(shape: str) -> str:
+    other = shape.removeprefix("anti") if shape.startswith("anti") else f"anti{shape}"
+    return other if other in SHAPES else shape
+
+
+# A multiplet: one irrep or a direct sum, whose members may be mixtures.
+
+MAX_NAME_LENGTH = 100
+MAX_IRREPS = 16
+
+
+class State(NamedTuple):
+    """A member of a multiplet: its doubled m, and its coefficient in each irrep at zero angle.
+
+    Under SU(3) it has a `tensor` in place of parts, and the tensor's weight in place of m.
+    """
+
+    name: str
+    twice_m: int
+    parts: tuple[Surd, ...]
+    tensor: Tensor = SINGLET
+
+
+class Rotation(NamedTuple):
+    """States `first` and `second` are cos·a − sin·b and sin·a + cos·b, with a and b their parts."""
+
+    first: int
+    second: int
+    angle: str
+
+
+def checked_name(name: object) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise FlavorsumError(f'{quoted(name)} is not a name. Write it as text, such as "K+".')
+    if len(name) > MAX_NAME_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
+        raise FlavorsumError(
+            f"The name {quoted(name)} must be one line of at most {MAX_NAME_LENGTH} characters."
+        )
+    return name
+
+
+def nested_lists(what: str, entries: object, limit: int = MAX_IRREPS) -> list[list[object]]:
+    """Return a list of lists, given either that or one list of entries."""
+    if not isinstance(entries, list | tuple) or not entries:
+        raise FlavorsumError(f"{what} must be a list, from highest m to lowest, not {quoted(entries)}.")
+    lists = list(entries) if isinstance(entries[0], list | tuple) else [entries]
+    if not all(isinstance(entry, list | tuple) and entry for entry in lists):
+        raise FlavorsumError(
+            f"{what} begins with a list, so each of its entries must be a list that is not empty."
+        )
+    if len(lists) > limit or max(map(len, lists)) > max(limit, 2 * MAX_SPIN + 1):
+        raise FlavorsumError(f"{what} is past the limit of {limit} lists, or that of spin {MAX_SPIN}.")
+    return [list(entry) for entry in lists]
+
+
+@dataclass(frozen=True, init=False)
+class Multiplet:
+    """Particles that the symmetry relates, named from highest m to lowest.
+
+    `members` is one such list, or several for a direct sum. `mixed` defines states as combinations
+    of members or of earlier states, which they replace. `ids` holds Monte Carlo ids by name.
+    With a `shape` such as "octet" it is a multiplet of SU(3), named by falling hypercharge and then I₃.
+
+    >>> Multiplet("P+", ["K+", "pi+"]).spins
+    (1,)
+    """
+
+    name: str
+    irreps: tuple[tuple[str, ...], ...]
+    mixed: tuple[tuple[str, str], ...]
+    ids: tuple[int, ...] | None
+    shape: str | None
+    states: tuple[State, ...] = field(compare=False, repr=False)
+    rotation: Rotation | None = field(compare=False, repr=False)
+
+    def __init__(
+        self,
+        name: str,
+        members: Sequence[str] | Sequence[Sequence[str]],
+        mixed: Mapping[str, str] | None = None,
+        ids: Mapping[str, int] | None = None,
+        shape: str | None = None,
+    ) -> None:
+        what = f"The multiplet {quoted(name)}"
+        irreps = tuple(tuple(map(checked_name, irrep)) for irrep in nested_lists(what, members))
+        definitions = tuple((checked_name(state), text) for state, text in (mixed or {}).items())
+        names = _distinct_names(what, irreps, definitions)
+        if shape is not None:
+            is_plain = len(irreps) == 1 and not definitions
+            states, rotation = _shaped_states(what, names, shape, is_plain=is_plain)
+        else:
+            try:
+                states, rotation = _states(irreps, definitions)
+            except FlavorsumError as error:
+                raise FlavorsumError(f"{what} has a bad mixed state: {str(error).rstrip('.')}.") from None
+        numbers = None if ids is None else _numbers(what, states, ids)
+        vars(self).update(name=name and checked_name(name), irreps=irreps, mixed=definitions, ids=numbers)
+        vars(self).update(states=states, rotation=rotation, shape=shape)
+
+    @staticmethod
+    def of_spin(spin: Spin) -> Multiplet:
+        """Return an unnamed multiplet, or a direct sum such as "1+0", whose members are called by their m."""
+        return _unnamed(twice_spins(spin))
+
+    @property
+    def spins(self) -> tuple[int, ...]:
+        """Return each irrep's number of indices, which under SU(2) is twice its spin."""
+        if self.shape:
+            return (self.states[0].tensor[0].indices,)
+        return tuple(len(irrep) - 1 for irrep in self.irreps)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self.states)
+
+    @property
+    def is_pure(self) -> bool:
+        return len(self.irreps) == 1 and not self.mixed and not self.shape
+
+
+@lru_cache(maxsize=256)
+def _unnamed(spins: tuple[int, ...]) -> Multiplet:
+    tags = [f"[{i}]" if len(spins) > 1 else "" for i in range(1, len(spins) + 1)]
+    return Multiplet(
+        "", [[half(m) + tag for m in range(t, -t - 1, -2)] for t, tag in zip(spins, tags, strict=True)]
+    )
+
+
+def _shaped_states(
+    what: str, names: list[str], shape: str, is_plain: bool
+) -> tuple[tuple[State, ...], Rotation | None]:
+    contents = SHAPES[choice("shape", shape, SHAPES)]
+    if not is_plain or len(names) != len(contents):
+        order = ", ".join(content.split()[0].lstrip("-2") or "the singlet" for content in contents)
+        raise FlavorsumError(
+            f"{what} has the shape {shape}, so it needs one list of {len(contents)} names and no mixed "
+            f"states. Their order is {order}, where a capital is an antiquark."
+        )
+    tensors = zip(names, map(tensor_of, contents), strict=True)
+    states = tuple(State(name, tensor[0].weight, (), tensor) for name, tensor in tensors)
+    return states, Rotation(*MIXED_PLACES, ANGLE) if shape == MIXED_NONET else None
+
+
+def _distinct_names(
+    what: str, irreps: tuple[tuple[str, ...], ...], definitions: tuple[tuple[str, str], ...]
+) -> list[str]:
+    names = [member for irrep in irreps for member in irrep] + [state for state, _ in definitions]
+    if len(set(names)) < len(names):
+        repeated = next(member for member in names if names.count(member) > 1)
+        raise FlavorsumError(f"{what} names {quoted(repeated)} twice. Give each state its own name.")
+    return names
+
+
+def _numbers(what: str, states: tuple[State, ...], ids: Mapping[str, int]) -> tuple[int, ...]:
+    if not all(isinstance(ids.get(state.name), int) for state in states):
+        raise FlavorsumError(f"{what} needs an integer id for each of its states.")
+    return tuple(ids[state.name] for state in states)
+
+
+def _states(
+    irreps: tuple[tuple[str, ...], ...], definitions: tuple[tuple[str, str], ...]
+) -> tuple[tuple[State, ...], Rotation | None]:
+    """Return the states in falling m, with mixtures in place of their parts, and any mixing angle."""
+    components = _components(irreps)
+    mixtures = _mixtures(components, definitions) if definitions else {}
+    absorbed = {term.variable.name for terms in mixtures.values() for term in terms}
+    states = [state for name, state in components.items() if name not in absorbed]
+    states += starmap(_mixed_state, mixtures.items())
+    states.sort(key=lambda state: -state.twice_m)
+    _require_orthonormal([state for state in states if state.name in mixtures])
+    return tuple(states), _rotation(states, mixtures)
+
+
+def _components(irreps: tuple[tuple[str, ...], ...]) -> dict[str, State]:
+    components = {}
+    for number, irrep in enumerate(irreps):
+        parts = tuple(ONE if other == number else ZERO for other in range(len(irreps)))
+        for place, name in enumerate(irrep):
+            components[name] = State(name, len(irrep) - 1 - 2 * place, parts)
+    return components
+
+
+def _mixed_state(name: str, terms: list[LinearTerm]) -> State:
+    if len({term.variable.twice_m for term in terms}) != 1:
+        raise FlavorsumError(f"the parts of {quoted(name)} must all have the same m")
+    return State(name, terms[0].variable.twice_m, _parts(name, terms, sines=0))
+
+
+def _require_orthonormal(states: list[State]) -> None:
+    for a, b in combinations_with_replacement(states, 2):
+        overlap = (x * y for x, y in zip(a.parts, b.parts, strict=True))
+        if a.twice_m == b.twice_m and not sum_is(overlap, int(a is b)):
+            fault = "is not normalised to 1" if a is b else f"is not orthogonal to {quoted(b.name)}"
+            raise FlavorsumError(f"{quoted(a.name)} {fault}")
+
+
+def _mixtures(
+    components: dict[str, State], definitions: tuple[tuple[str, str], ...]
+) -> dict[str, list[LinearTerm]]:
+    """Return the terms of each mixed state that no later one is built from."""
+    import sympy
+
+    symbols = {name: sympy.Dummy(name) for name in [*components, *dict(definitions)]}
+    variables = {symbols[name]: state for name, state in components.items()}
+    values: dict[Expression, Expression] = {}
+    used = set()
+    for name, text in definitions:
+        if not isinstance(text, str):
+            raise FlavorsumError(f'{quoted(name)} must be a text such as "-1/2*t + sqrt(3)/2*s"')
+        value = parse(text, symbols)
+        used |= value.free_symbols
+        linear_terms(value, variables | dict.fromkeys(values))  # refuse products before substituting
+        values[symbols[name]] = sympy.expand(value.xreplace(values))
+    return {s.name: linear_terms(value, variables) for s, value in values.items() if s not in used}
+
+
+def _parts(name: str, terms: list[LinearTerm], sines: int) -> tuple[Surd, ...]:
+    parts = [ZERO] * len(terms[0].variable.parts)
+    for term in terms:
+        irrep = term.variable.parts.index(ONE)
+        if term.sines == sines:
+            if parts[irrep]:
+                raise FlavorsumError(f"a coefficient of {quoted(name)} is a sum, not a single square root")
+            parts[irrep] = term.factor
+    return tuple(parts)
+
+
+def _rotation(states: list[State], mixtures: dict[str, list[LinearTerm]]) -> Rotation | None:
+    turned = [i for i, state in enumerate(states) if any(term.angle for term in mixtures.get(state.name, []))]
+    if not turned:
+        return None
+    angle = _common_angle([mixtures[states[i].name] for i in turned])
+    if len(turned) == 2 and angle:
+        for first, second in (turned, turned[::-1]):
+            if _turn_into_each_other(states[first], states[second], mixtures):
+                return Rotation(first, second, angle)
+    raise FlavorsumError(
+        "a mixing angle must turn exactly two states, as cos(theta)*a - sin(theta)*b and "
+        "sin(theta)*a + cos(theta)*b; give both, and drop unwanted channels with `without`"
+    )
+
+
+def _common_angle(mixtures: list[list[LinearTerm]]) -> str | None:
+    """Return the angle of which every term has one cosine or one sine, if there is one."""
+    terms = [term for mixture in mixtures for term in mixture]
+    angle = terms[0].angle
+    return angle if all(term.angle == angle and term.cosines + term.sines == 1 for term in terms) else None
+
+
+def _turn_into_each_other(a: State, b: State, mixtures: dict[str, list[LinearTerm]]) -> bool:
+    sine_a = _parts(a.name, mixtures[a.name], sines=1)
+    sine_b = _parts(b.name, mixtures[b.name], sines=1)
+    return a.twice_m == b.twice_m and sine_a == tuple(-x for x in b.parts) and sine_b == a.parts

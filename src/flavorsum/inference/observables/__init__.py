@@ -1,1 +1,0 @@
-"""The kinds of quantity that rules relate, in terms of what is measured."""

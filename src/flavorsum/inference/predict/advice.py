@@ -1,0 +1,81 @@
+"""The further measurements that would give a quantity a value. They are few, and can be made."""
+
+from collections.abc import Iterator
+
+from flavorsum.core.measurement import Estimate
+from flavorsum.core.quantity import A_CP, B, Observed, S
+from flavorsum.dataset.dataset import Dataset
+from flavorsum.inference.fit.setting import Setting
+from flavorsum.inference.fit.targets import measurable, of_quantity, quantities_behind
+from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
+from flavorsum.inference.rules.observables import Rates
+from flavorsum.inference.search.structure import Structure
+
+MOST_WANTED = 3
+
+
+def _same_decay(dataset: Dataset, channel: int) -> set[int]:
+    """Return a channel and its conjugate, if one measurement is that of both."""
+    own = dataset.decays.get(channel)
+    return {channel, *(i for i, decay in dataset.decays.items() if own and decay.is_conjugate_of(own))}
+
+
+def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
+    """Return the quantities of other decays whose measurement would fix one in a fit, or nothing."""
+    own = of_quantity(setting, quantity)
+    if not own.probe:
+        return ()
+    same = _same_decay(setting.dataset, quantity.channel)
+    others = [of_quantity(setting, x) for x in measurable(setting) if x.channel not in same]
+    others = sorted((x for x in others if x.probe and not x.needs_breaking), key=lambda x: x.kind is not B)
+    rate = of_quantity(setting, Observed(B, quantity.channel))
+    structure = Structure(setting.likelihood(quantities_behind([own, rate, *others])))
+    # An asymmetry from a random second term needs its rate, and has no value if that may vanish.
+    if (
+        quantity.kind in (A_CP, S)
+        and setting.second_is_random
+        and not (rate.probe and structure.fixes([rate.probe])[0])
+    ):
+        return ()
+    if structure.fixes([own.probe])[0]:
+        return ()
+    chosen = structure.would_fix(own.probe, [x.probe for x in others if x.probe], MOST_WANTED)
+    return tuple(others[place].name for place in chosen)
+
+
+def wanted_by_rules(analysis: RuleAnalysis, findings: Findings, quantity: Observed) -> tuple[str, ...]:
+    """Return the fewest measurements with which a sum rule would give a quantity, or nothing."""
+    choices = [x for x in _lacking(analysis, findings, quantity) if 0 < len(x) <= MOST_WANTED]
+    return tuple(x.written(analysis.solver.table) for x in min(choices, key=len, default=()))
+
+
+def _lacking(analysis: RuleAnalysis, findings: Findings, quantity: Observed) -> Iterator[list[Observed]]:
+    """Yield, for each rule that could give a quantity, all else that it needs and that is not measured."""
+    dataset = analysis.dataset
+    rates = analysis.main.observables
+    assert isinstance(rates, Rates)
+    if (
+        quantity.kaons
+        or rates.isospin_forbids(quantity.channel)
+        or dataset.is_of_neutral_kaon(quantity.channel)
+    ):
+        return
+    same = _same_decay(dataset, quantity.channel)
+    for (order, rule), test in zip(findings.listed_rules, findings.tests, strict=True):
+        channels = [i for i, _ in test.terms]
+        others = [i for i in channels if i != quantity.channel]
+        is_seen = all(dataset.is_observable(i) and rates.can_be_seen(i) for i in channels)
+        if quantity.channel not in channels or not is_seen or findings.rules.says_only_small(order, rule):
+            continue
+        # A rule among CP asymmetries needs the branching fraction of each channel too.
+        with_rate = channels if quantity.kind is A_CP else others
+        lacking = [Observed(B, i) for i in with_rate if i not in rates.matched.span.fixed]
+        if quantity.kind is A_CP:
+            lacking += [
+                Observed(A_CP, i) for i in others if not isinstance(dataset.asymmetries.found[i], Estimate)
+            ]
+        is_left_out = any(
+            x in dataset.left_out or (x.kind is quantity.kind and x.channel in same) for x in lacking
+        )
+        if not is_left_out:
+            yield lacking

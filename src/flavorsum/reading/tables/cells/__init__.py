@@ -1,1 +1,0 @@
-"""The first stage: a file of any format as rows of text cells."""

@@ -1,1 +1,0 @@
-"""The formats of HEPData, which say themselves what each number is."""
