@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import pkgutil
 import subprocess
 import sys
 from fractions import Fraction
@@ -35,6 +36,15 @@ def interface():
 def test_public_names_arguments_and_flags():
     """A later release may add to the stored list, and must not take from it."""
     assert interface() == (DATA / "interface.txt").read_text().splitlines()
+
+
+def test_the_dotted_paths_that_were_released():
+    paths = (
+        "predicting.Predicted amplitude_fitting.FitWithBreaking estimates.Prediction estimates.FlatRange "
+        "estimates.FittedAmplitude estimates.Solution estimates.ModelGain likelihoods.Minimum "
+        "comparing.Observable data_reading.DataRow results.Diagrams"
+    )
+    assert all(inspect.isclass(pkgutil.resolve_name(f"flavorsum.api.{path}")) for path in paths.split())
 
 
 def test_documented_members():

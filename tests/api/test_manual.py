@@ -60,4 +60,12 @@ def test_links():
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     documented = set(re.findall(r"^\.\. auto\w+:: (\w+)", reference, re.MULTILINE))
-    assert set(fs.__all__) - documented == {"__version__"}
+    assert set(fs.__all__) - documented == {"__version__", "fit"} and fs.fit is fs.bound
+
+
+def test_the_files_that_the_manual_and_the_code_name_exist():
+    source = ROOT / "src" / "flavorsum"
+    texts = [path.read_text(encoding="utf-8") for path in (*PAGES, *source.rglob("*.py"))]
+    named = {name for text in texts for name in re.findall(r"`([a-z_0-9/]+(?:/|/\w+\.(?:py|toml)))`", text)}
+    folders = (ROOT, source, source / "inference")
+    assert len(named) > 40 and [x for x in named if not any((top / x).exists() for top in folders)] == []

@@ -63,7 +63,7 @@ def test_the_gradient(process, epsilon):
         process, symmetry="SU3", epsilon=epsilon, parameters={"theta": "-0.3(2)"} if "pi" in process else {}
     )
     rng = np.random.default_rng(0)
-    objective = Objective(function._stacked)
+    objective = Objective(function._cost.likelihood)
     point = function._gauge.outer(objective.physical(objective.random_coordinates(rng, 1))[0])
     point = point + 0.01 * (point == 0)
     point *= rng.normal(1, 0.02, len(function.parameters))

@@ -15,14 +15,14 @@ from flavorsum.core.measurement import Inputs, Measurement, Uncertain
 from flavorsum.core.quantity import FinalState
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.final_states import (
-    K_L,
-    K_S,
     NEUTRAL_B,
-    NEUTRAL_KAONS,
     Decay,
+    as_seen_with_k_s,
     body,
     conjugate,
+    cp_of_kaons,
     flavor_states,
+    mixed_kaons,
 )
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.operators import is_charmless
@@ -176,9 +176,7 @@ class Kinematics:
 
     def seen_state(self, channel: int, kaons: tuple[str, ...] = ()) -> FinalState:
         """Return the final state with K_S for each neutral kaon, unless `kaons` name them."""
-        named = iter(kaons)
-        state = self.decays[channel].state
-        return tuple(sorted(next(named, K_S) if name in NEUTRAL_KAONS else name for name in state))
+        return as_seen_with_k_s(self.decays[channel].state, kaons)
 
     def cp_sign(self, channel: int, kaons: tuple[str, ...] = ()) -> int:
         """Return the CP of the lowest wave, for a two-body decay of B0 or Bs to an eigenstate, or else 0."""
@@ -190,8 +188,8 @@ class Kinematics:
             return 0
         first, second = map(body, state)
         if first.antiparticle == first.name:
-            signs = ({K_S: 1, K_L: -1}.get(x.name, x.parity * x.charge_parity) for x in (first, second))
-            intrinsic = math.prod(signs)
+            signs = (x.parity * x.charge_parity for x in (first, second) if x.name not in mixed_kaons(state))
+            intrinsic = cp_of_kaons(state) * math.prod(signs)
         else:
             intrinsic = -1 if "/" in first.spin else 1
         return int(intrinsic * (-1) ** self.waves.orbitals[0])

@@ -23,6 +23,7 @@ from flavorsum.api.report import Report
 from flavorsum.core.progress import Progress
 from flavorsum.formats.document import Document
 from flavorsum.inference.answer import Answer, Section
+from flavorsum.inference.fit.cost import Cost
 from flavorsum.inference.fit.options import FitOptions, checked_breaking
 from flavorsum.inference.fit.results import FitResults, in_section, settings_of
 from flavorsum.inference.request import Parameters, Request, Texts, as_list
@@ -188,7 +189,9 @@ class AmplitudeFit(Report):
     @cached_property
     def likelihood(self) -> Likelihood:
         """Return the function that was minimised."""
-        return Likelihood(self._results.fit.likelihood, [self._results.setting], self._results.fit.minima)
+        return Likelihood(
+            Cost(self._results.fit.likelihood, [self._results.setting], self._results.fit.minima)
+        )
 
     @cached_property
     def with_breaking(self) -> FitWithBreaking | None:
@@ -206,7 +209,7 @@ class AmplitudeFit(Report):
             tuple(x for x in estimates if isinstance(x, Prediction)),
             tuple(x for x in estimates if isinstance(x, FlatRange)),
             dict(broken.unexplained),
-            Likelihood(broken.fit.likelihood, [broken.setting], broken.fit.minima),
+            Likelihood(Cost(broken.fit.likelihood, [broken.setting], broken.fit.minima)),
             broken.second_term and broken.second_term.value,
         )
 

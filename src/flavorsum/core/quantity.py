@@ -1,6 +1,6 @@
 """The kinds of quantity that are measured, each declared once.
 
-`data/` has their entries in the PDG, `reading/` takes their spellings from here, and `theory/` has
+`pdg/` has their entries in the PDG, `reading/` takes their spellings from here, and `amplitudes/` has
 their forms in the amplitudes.
 """
 

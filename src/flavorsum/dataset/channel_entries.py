@@ -9,7 +9,7 @@ from flavorsum.dataset import modes
 from flavorsum.dataset.kaons import best_of, in_flavor_states
 from flavorsum.dataset.matching import Channels, Entries, look_up, not_listed
 from flavorsum.dataset.values import Values
-from flavorsum.hadrons.final_states import MIXED_KAONS, Decay, other_kaon, with_kaons
+from flavorsum.hadrons.final_states import MIXED_KAONS, Decay, mixed_kaons, other_kaon, with_kaons
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import particles_in
 from flavorsum.pdg import properties
@@ -62,7 +62,7 @@ class ChannelEntries:
         if has_users_row and not self._mix_kaons:
             return self._users_seen(parent)
         listed = modes.listed_as_seen(parent)
-        with_kaon = {states: x for states, x in listed.items() if set(MIXED_KAONS) & set(min(states))}
+        with_kaon = {states: x for states, x in listed.items() if mixed_kaons(min(states))}
         return self._current(parent, with_kaon) | self._users_seen(parent)
 
     def _current(self, parent: Particle, listed: modes.ByFinalState) -> modes.ByFinalState:

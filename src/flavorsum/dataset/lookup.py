@@ -25,6 +25,7 @@ from flavorsum.hadrons.final_states import (
     body,
     conjugate,
     flavor_states,
+    mixed_kaons,
     written,
 )
 from flavorsum.hadrons.particles import Particle
@@ -66,7 +67,7 @@ class Listing:
         return by_kind[quantity.kind](parent, state) if quantity.kind in by_kind else None
 
     def _fraction(self, parent: Particle, state: FinalState) -> Found | None:
-        has_mixed_kaons = any(name in MIXED_KAONS for name in state)
+        has_mixed_kaons = bool(mixed_kaons(state))
         known = self.fractions(parent, with_mixed_kaons=has_mixed_kaons)
         found = known.get(frozenset([state]))
         if parent.name in MIXED_KAONS and conjugate(state) != state:
@@ -78,7 +79,7 @@ class Listing:
 
     def _from_flavor_state(self, parent: Particle, state: FinalState, own: Found | None) -> Found | None:
         """Return half the rate of the one flavor state behind a K_S or K_L mode, or else its `own` entry."""
-        mixed = sum(name in MIXED_KAONS for name in state)
+        mixed = len(mixed_kaons(state))
         is_even_pair = state in ((K_S, K_S), (K_L, K_L)) and parent.spin == "0"
         fed = flavor_states(parent, state)
         if len(fed) != 1 or not (mixed == 1 or is_even_pair):
@@ -96,7 +97,7 @@ class Listing:
 
     def _with_other_kaon(self, quantity: Quantity) -> Found | None:
         """Return minus the value with K_S and K_L exchanged, as they have opposite CP."""
-        if sum(name in MIXED_KAONS for name in quantity.final) != 1:
+        if len(mixed_kaons(quantity.final)) != 1:
             return None
         other = tuple(sorted({K_S: K_L, K_L: K_S}.get(name, name) for name in quantity.final))
         found = self.single(quantity._replace(final=other))

@@ -30,6 +30,7 @@ from flavorsum.hadrons.final_states import (
     final_state,
     flavor_states,
     is_untagged,
+    mixed_kaons,
     written,
 )
 from flavorsum.hadrons.particles import Flavor, Particle, particles
@@ -267,7 +268,7 @@ def _asymmetry_of_flavor_state(parent: Particle, mode: Mode) -> Iterator[tuple[S
 
 def _mixed_asymmetry(parent: Particle, state: FinalState, found: Estimate) -> Missing | None:
     """Return why an asymmetry is not that of one state of definite flavor, or None if it is."""
-    mixed = sum(name in MIXED_KAONS for name in state)
+    mixed = len(mixed_kaons(state))
     if len(flavor_states(parent, state)) > 1 or (mixed > 1 and len(state) > 2):
         return Missing(
             f"{found.source} is for {written(parent.name, [state])}",

@@ -40,7 +40,14 @@ from flavorsum.dataset.replacements import (
     weighted_mean,
 )
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, as_listed, body, with_kaons
+from flavorsum.hadrons.final_states import (
+    MIXED_KAONS,
+    NEUTRAL_KAONS,
+    as_listed,
+    body,
+    mixed_kaons,
+    with_kaons,
+)
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, conjugated, is_catalogued
 from flavorsum.pdg import ckm, listings
@@ -62,7 +69,7 @@ _FROM_ANGLE = {BETA: _beta, GAMMA: _gamma}
 
 
 def _is_mixed(quantity: Quantity) -> bool:
-    return not set(MIXED_KAONS).isdisjoint(quantity.final)
+    return bool(mixed_kaons(quantity.final))
 
 
 def _is_of_kaon(quantity: Quantity) -> bool:

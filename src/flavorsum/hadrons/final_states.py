@@ -114,8 +114,10 @@ def _suppression(parent: Particle, state: FinalState) -> int:
     return transition.suppression if transition else 0
 
 
-def as_seen_with_k_s(state: Iterable[str]) -> FinalState:
-    return final_state(K_S if name in NEUTRAL_KAONS else name for name in state)
+def as_seen_with_k_s(state: Iterable[str], kaons: Iterable[str] = ()) -> FinalState:
+    """Return a state with K_S for each neutral kaon, unless `kaons` name them."""
+    named = iter(kaons)
+    return final_state(next(named, K_S) if name in NEUTRAL_KAONS else name for name in state)
 
 
 def body(name: str) -> Particle:

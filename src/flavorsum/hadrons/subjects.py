@@ -7,7 +7,6 @@ from functools import cached_property
 from flavorsum.core.channel import ChannelTable
 from flavorsum.core.quantity import FinalState, Kind, M, Observed, Quantity
 from flavorsum.hadrons.final_states import (
-    MIXED_KAONS,
     Decay,
     as_listed,
     as_seen_with_k_s,
@@ -16,6 +15,7 @@ from flavorsum.hadrons.final_states import (
     favoured_first,
     final_state,
     is_known,
+    mixed_kaons,
 )
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
@@ -115,7 +115,7 @@ class Subjects:
 
     def observed(self, quantity: Quantity) -> Observed | None:
         """Return a quantity's channel or its conjugate's, or None. K_S and K_L count as the favoured kaon."""
-        kaons = tuple(name for name in quantity.final if name in MIXED_KAONS)
+        kaons = mixed_kaons(quantity.final)
         for _, initial, final in [quantity, conjugated(quantity)] if is_catalogued(quantity) else [quantity]:
             is_mixed = bool(kaons) and is_catalogued(quantity)
             for state in favoured_first(body(initial[0]), final)[:1] if is_mixed else [final or initial]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from flavorsum.core.measurement import Estimate, Found, Measurement, Missing, Mode
 from flavorsum.core.quantity import FinalState
 from flavorsum.core.reasons import Cause, Remark
-from flavorsum.hadrons.final_states import MIXED_KAONS, as_seen_with_k_s, flavor_states
+from flavorsum.hadrons.final_states import as_seen_with_k_s, flavor_states, mixed_kaons
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
 from flavorsum.pdg import listings
@@ -171,7 +171,7 @@ def _estimate(
     estimate = replace(along(path, is_difference=True).scaled(sign), sources=sources)
     if len(path) > 1:
         estimate = estimate.noting(f"through a difference, which is more precise than {entry.identifier}")
-    if sum(name in MIXED_KAONS for name in state) == 1 and not parent.flavor.b:
+    if len(mixed_kaons(state)) == 1 and not parent.flavor.b:
         estimate = estimate.noting("may include CP violation in kaon mixing, of a few 10⁻³")
     if LEPTON in entry.description:
         estimate = estimate.noting(Remark.BOTH_LEPTONS)

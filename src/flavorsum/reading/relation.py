@@ -25,6 +25,7 @@ from flavorsum.hadrons.final_states import (
     final_state,
     interference_sign,
     is_known,
+    mixed_kaons,
     other_kaon,
     share_of_kaon_pair,
 )
@@ -46,7 +47,7 @@ class RateShare(NamedTuple):
 
 
 def rate_shares(text: str, process: ProcessText, kind: str, table: ChannelTable) -> list[RateShare]:
-    kaons = [name for name in process.final if name in MIXED_KAONS]
+    kaons = mixed_kaons(process.final)
     fed = _fed_states(process) if kaons else []
 
     def channel(*flavors: str) -> int:

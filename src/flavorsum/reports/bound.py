@@ -52,7 +52,7 @@ from flavorsum.version import FIT_FORMAT, FIT_VERSION
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A fit, as a document.
+# The document.
 
 NOT_CONVERGED = WORDS[Obstacle.NOT_CONVERGED]
 _VERDICTS = {
@@ -294,7 +294,7 @@ def fit_document(fitting: ConvexFit) -> Document:
     ]
 
 
-# A fit, as JSON.
+# The JSON.
 
 
 def range_data(answer: Answer) -> Record:
@@ -371,7 +371,7 @@ def fit_data(fitting: ConvexFit) -> dict[str, Any]:
     }
 
 
-# A fit as a picture: χ² against the size of the breaking, and the ranges.
+# The picture: χ² against the size of the breaking, and the ranges.
 
 POINTS = 13
 ROW_HEIGHT = 0.27

@@ -18,7 +18,7 @@ from flavorsum.core.quantity import (
     ALPHA,
     ANGLE,
     BETA,
-    F_L,
+    DECAY_PARAMETERS,
     FRACTION,
     GAMMA,
     PHI,
@@ -184,7 +184,8 @@ def measurable(setting: Setting) -> Iterator[Observed]:
         else:
             yield Observed(B, channel)
     yield from (Observed(A_CP, i) for i in channels if i in setting.asymmetric)
-    for kind, channel in product((S, ALPHA, BETA, GAMMA, F_L), channels):
+    kinds = [kind for kind in DECAY_PARAMETERS if kind is not PHI]  # β and γ stand for φ
+    for kind, channel in product(kinds, channels):
         yield from _decay_parameter(setting, kind, channel, kind is S or channel in with_both_kaons)
 
 

@@ -1,1 +1,1 @@
-"""The prediction of one decay, by the best method that its number of bodies allows."""
+"""The prediction of one decay, by the best of several methods."""
