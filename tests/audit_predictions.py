@@ -31,7 +31,7 @@ def advice_followed(what):
         assert any(text in str(error) for text in REFUSALS), (what, error)
         return 0
     check_the_answers(data)
-    advised = [x for x in data["not_predicted"] if x["would_fix"]][:1]
+    advised = [x for x in data["not_predicted"] if x["would_fix"]][:2]
     for missing in advised:
         figures = (ROWS.get(name.partition("(")[0], POLARISATION) for name in missing["would_fix"])
         rows = [

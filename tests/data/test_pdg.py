@@ -21,8 +21,9 @@ PARENTS = [p for p in particles().values() if p.id > 0 and (p.mass or 0) > 400]
 def entry(identifier):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        import pdg
 
-        return listings.connect().get(identifier)
+        return pdg.connect().get(identifier)
 
 
 @pytest.mark.parametrize(

@@ -177,7 +177,7 @@ def test_every_format(tmp_path):
 @pytest.mark.parametrize(
     ("process", "options", "message"),
     [
-        ("D+ -> K- pi+ pi+", {}, "`fit` takes any number of bodies"),
+        ("D+ -> K- pi+ pi+", {}, "`bound` takes any number of bodies"),
         ("D0 -> K- pi+", {"scan": "gamma"}, "V_ub"),
         ("B0 -> K+ pi-", {"scan": "beta"}, "alpha"),
         ("B0 -> K+ pi-", {"starts": 0}, "number of starts"),

@@ -162,7 +162,7 @@ def test_a_negative_prediction_is_withheld(tmp_path):
     rows += "".join(f"D0 -> {meson} gamma,1e-5,1e-6\n" for meson in ("rho0", "omega", "phi"))
     comparison = compare_with(tmp_path, rows, "D0 -> rho0 gamma")
     (withheld,) = data_of(comparison)["withheld_predictions"]
-    assert comparison.predictions == () and "no branching fraction can have" in withheld["reason"]
+    assert comparison.predictions == () and "a value that it cannot have" in withheld["reason"]
     assert "no value is given" in str(comparison)
 
 

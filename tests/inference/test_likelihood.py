@@ -64,7 +64,7 @@ def test_the_gradient(process, epsilon):
     )
     rng = np.random.default_rng(0)
     objective = Objective(function._cost.likelihood)
-    point = function._gauge.outer(objective.physical(objective.random_coordinates(rng, 1))[0])
+    point = function._cost.gauge.outer(objective.physical(objective.random_coordinates(rng, 1))[0])
     point = point + 0.01 * (point == 0)
     point *= rng.normal(1, 0.02, len(function.parameters))
     step = 1e-6 * point * rng.normal(size=len(point))

@@ -13,7 +13,7 @@ from helpers import EXAMPLES, data_of, fit_in_limit
 from scipy import stats
 
 import flavorsum as fs
-from flavorsum.inference.request import measured_solver
+from flavorsum.inference.request import Request
 from flavorsum.solver.diagrams import diagram_table, values_at_zero_angle
 
 DP = "B0 -> D- pi+"
@@ -83,7 +83,7 @@ def test_scales_multiply_and_reach_a_marked_diagram():
 
 @pytest.mark.parametrize("system", [DP, "D0 -> K- pi+", "D0 -> K- rho+", PP, BARYONS, "J/psi -> rho0 eta"])
 def test_the_floats_of_the_marked_diagrams_are_the_exact_ones(system):
-    table = measured_solver(system, {"symmetry": "SU3"}, None, prefers_photon=True).table
+    table = Request(symmetry="SU3").solver(system, prefers_photon=True).table
     exact = diagram_table(table, 1)
     floats = values_at_zero_angle(table, exact.diagrams)
     for phase, own in enumerate(floats):

@@ -39,6 +39,7 @@ def test_a_row_is_used_by_whichever_symmetry_has_its_decay(decay, row):
         {"data": rows_of("B0 -> D- K+,2.5(1)e-4")},
         {"exclude": "B0 -> D- K+"},
         {"exclude": "Bs0"},
+        {"without": "B0 -> D- K+"},
     ],
 )
 def test_an_input_for_one_of_two_systems_moves_only_that(options):
@@ -61,6 +62,7 @@ def test_an_angle_and_correlations_may_be_for_one_of_two_systems():
     [
         ({"data": rows_of("J/psi -> p pbar,2(1)e-3")}, "no usable row"),
         ({"exclude": "Lambda_c+"}, "names no data"),
+        ({"without": "J/psi -> p pbar"}, "no channel"),
     ],
 )
 def test_an_input_that_no_system_can_use_is_refused(options, message):
@@ -115,6 +117,29 @@ def test_one_reader_serves_a_system_a_row_and_an_option(system, typed, meant):
 def test_a_charge_that_could_be_either_is_never_guessed(typed):
     with pytest.raises(fs.FlavorsumError, match="no usable row"):
         fs.read_data(rows_of(f"{typed},1.0(1)e-6"))
+
+
+def test_a_kaon_that_may_lack_its_bar_is_not_taken_for_the_conjugate_state():
+    with pytest.raises(fs.FlavorsumError, match="no channel"):
+        fs.predict("Bs0 -> D0bar K0")
+
+
+def test_the_cosine_term_may_be_written_with_k0():
+    result = fs.compare(
+        "B0 -> K0 pi0", symmetry="I", data=rows_of("C(B0 -> K0 pi0),0.10(8)"), observable="A_CP(B0 -> K0 pi0)"
+    )
+    assert not result.unmatched_rows and result.observables[0].value == pytest.approx(-0.1)
+
+
+def test_advice_names_nothing_that_the_call_leaves_out():
+    assert all(
+        "B(Bc+ -> D0 K+)" not in x["would_fix"] for x in data_of(fs.predict("Bc+ -> D0 K+"))["not_predicted"]
+    )
+    assert audit_predictions.advice_followed("A_CP(Bc+ -> D0 K+)") == 1
+
+
+def test_a_rule_of_all_orders_claims_no_size_of_the_breaking():
+    assert "which no ε changes" in text_of(fs.predict("B(D+ -> K- pi+ e+ nu)", breaking=0.3))
 
 
 def test_the_true_cause_is_given():

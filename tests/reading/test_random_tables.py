@@ -10,7 +10,8 @@ import pytest
 
 import flavorsum as fs
 from flavorsum.core.quantity import A_CP, B
-from flavorsum.reading.tables.measurements import read_measurements
+from flavorsum.reading.tables.data import read_user_file
+from flavorsum.reading.tables.measurements import require_usable, rows_for
 from flavorsum.solver.choice import solver_for
 
 MODES = {"D0 -> K- K+": r"$D^0\to K^+K^-$", "D0 -> pi- pi+": r"$D^0\to\pi^+\pi^-$"}
@@ -186,7 +187,9 @@ def test_random_dress(is_odd, tmp_path):
         tables, are_hard = zip(*(reshaped(rng, *random_table(rng, x, is_odd)) for x in grouping), strict=True)
         path = written(rng, tables, tmp_path)
         try:
-            data = read_measurements(path, None, table)
+            file = read_user_file(path)
+            data = rows_for(file, None, table)
+            require_usable(file, data, table)
         except fs.FlavorsumError as error:
             assert is_odd or any(are_hard), (seed, str(error), path.read_text(errors="replace")[:900])
             refused += 1

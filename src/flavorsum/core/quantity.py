@@ -226,6 +226,7 @@ class Formula:
 
     It `measures` what its terms do, if it is a plain sum. As it was `typed`, it still has its C and Γ.
     In a fit it may hold `amplitudes` too, and may be a phase, which `wraps` around the circle.
+    `remarks` say which charges or bars had to be chosen.
     """
 
     text: str
@@ -236,6 +237,7 @@ class Formula:
     typed: Expression
     amplitudes: Mapping[Expression, AmplitudeName] = field(default_factory=dict)
     wraps: bool = False
+    remarks: tuple[str, ...] = ()
 
     @property
     def single(self) -> Quantity | None:

@@ -34,6 +34,7 @@ class Remark(StrEnum):
 
     BOTH_LEPTONS = "for electrons and muons alike"
     UNPOLARISED = "without regard to polarisation"
+    MAY_INCLUDE_CONJUGATE = "taken as written, without its conjugate; twice too large if that is included"
 
 
 class Obstacle(Enum):

@@ -11,7 +11,7 @@ import numpy as np
 from flavorsum.core.channel import RATE
 from flavorsum.core.measurement import Estimate, Found, Missing, Mode
 from flavorsum.core.quantity import FinalState
-from flavorsum.core.reasons import Cause
+from flavorsum.core.reasons import Cause, Remark
 from flavorsum.core.system import System
 from flavorsum.dataset.kaons import (
     StateSum,
@@ -92,7 +92,6 @@ def _shares(parent: Particle, example: FinalState) -> dict[FinalState, Fraction]
 
 ByFinalState = dict[StateSum, Found]
 """For single final states, and for those that are measured only as a sum."""
-MAY_INCLUDE_CONJUGATE = "taken as written, without its conjugate; twice too large if that is included"
 
 
 @cache
@@ -247,7 +246,7 @@ def _with_conjugates(mode: Mode, fed: StateSum, alone: set[FinalState]) -> Itera
         if mode.with_conjugates or len(mode.states) == 2 * len(fed):  # as with ± and a neutral K*
             found = halved(found)
         elif isinstance(found, Estimate) and not mirrored <= alone:
-            found = found.noting(MAY_INCLUDE_CONJUGATE)
+            found = found.noting(Remark.MAY_INCLUDE_CONJUGATE)
     return ((states, found) for states in halves)
 
 

@@ -393,7 +393,7 @@ class Values:
         except (FlavorsumError, ArithmeticError) as cause:
             return Missing(str(cause).rstrip("."))
         remarks = (f"{x}: {remark}" for x, one in known.items() for remark in one.remarks)
-        return estimate.noting(*remarks)
+        return estimate.noting(*(text.rstrip(".") for text in formula.remarks), *remarks)
 
     def result_of(self, row: FormulaRow) -> Estimate:
         """Return the value that counts for a formula row: its own, or its average with the PDG's."""

@@ -89,14 +89,22 @@ def flavor_states(parent: Particle, state: FinalState) -> list[FinalState]:
 def as_fed(initial: Sequence[str], final: Sequence[str]) -> tuple[str, ...]:
     """Return the products of a neutral B meson, or their conjugates if it feeds only those.
 
-    Papers and the PDG write a mode whose flavor is not tagged either way round.
+    Papers and the PDG write a mode whose flavor is not tagged either way round. They also leave out the bar
+    of a neutral kaon, so the products stay as they are if that would give another mode.
     """
     parent, *others = initial
     if others or not all(map(is_known, (parent, *final))) or as_listed(parent, ())[0].name not in NEUTRAL_B:
         return tuple(final)
-    mirrored = tuple(body(name).antiparticle for name in final)
-    typed, other = (flavor_states(body(parent), final_state(x)) for x in (final, mirrored))
-    return mirrored if other and not typed else tuple(final)
+    products = list(map(body, final))
+    mirrored = tuple(x.antiparticle for x in products)
+    are_neutral_kaons = [x.flavor.s == -x.flavor.d != 0 for x in products]
+    barred = [
+        x.antiparticle if is_kaon else x.name for x, is_kaon in zip(products, are_neutral_kaons, strict=True)
+    ]
+    fed = {
+        state for state in map(final_state, (final, mirrored, barred)) if flavor_states(body(parent), state)
+    }
+    return mirrored if fed == {final_state(mirrored)} != {final_state(final)} else tuple(final)
 
 
 def with_kaons(state: Iterable[str], *kaons: str) -> FinalState:

@@ -173,6 +173,7 @@ class ByRule(NamedTuple):
     alone: tuple[float, float] | None = None
     is_possible_alone: bool = True
     scale: float = 1.0
+    holds_to_all_orders: bool = False
     inputs: tuple[Estimate, ...] = ()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +25,7 @@ from flavorsum.hadrons.further_terms import as_rare_decay, natural_size, with_se
 from flavorsum.hadrons.operators import is_charmless
 from flavorsum.hadrons.selection import is_semileptonic, members_of
 from flavorsum.hadrons.subjects import Subjects
+from flavorsum.reading.channels import dropped_channels
 from flavorsum.reading.models.formulas import Vocabulary, read_observables
 from flavorsum.reading.models.reader import ModelReader, as_angle
 from flavorsum.reading.models.source import ModelSource
@@ -192,6 +194,16 @@ class Request:
         )
         return solver_for(measured, Settings(progress=self.progress))
 
+    def solver_among_several(self, process: str, prefers_photon: bool = False, **changed: Any) -> Solver:
+        """Return the same, passing over each word of `without` that is meant for another system."""
+        whole = self.solver(process, prefers_photon, without=(), **changed)
+        own = []
+        for text in as_list(self.options.get("without")):
+            with suppress(FlavorsumError):
+                dropped_channels(str(text), whole.system)
+                own.append(text)
+        return self.solver(process, prefers_photon, without=own, **changed) if own else whole
+
     def natural_solver(self, solver: Solver, model: ModelSource | None = None) -> Solver | None:
         """Return the solver of a system with its second weak term of natural size, or None if it has none.
 
@@ -211,12 +223,14 @@ class Request:
     def shared_among(self, solvers: Sequence[Solver]) -> Request:
         """Return the request for several systems, each of which passes over what is meant for another.
 
-        The file, and each word of `only` and `exclude`, must be of use to one of them.
+        The file, and each word of `only`, `exclude` and `without`, must be of use to one of them.
         """
         if self._file:
             _require_for_some(solvers, partial(self._rows, formulas=()))
         for text in (*self._only, *self._exclude):
             _require_for_some([solver.table for solver in solvers], partial(read_criterion, text))
+        for text in as_list(self.options.get("without")):
+            _require_for_some([solver.system for solver in solvers], partial(dropped_channels, str(text)))
         shared = copy(self)
         shared._is_shared = True
         shared._angles = {solver.system.angle for solver in solvers}

@@ -40,6 +40,7 @@ from flavorsum.hadrons.final_states import (
     NEUTRAL_KAONS,
     as_fed,
     as_listed,
+    as_seen_with_k_s,
     body,
     favoured_first,
     final_state,
@@ -259,7 +260,8 @@ def formula_of(query: Query, subjects: Subjects) -> Formula:
     expression = typed.xreplace({name: definition(x) for name, x in list(quantities.items())})
     symbols = sorted(expression.free_symbols, key=str)
     used = {x: quantities[x] for x in symbols if x in quantities}
-    return Formula(query.text, expression, used, tuple(x for x in symbols if x not in used), measures, typed)
+    parameters = tuple(x for x in symbols if x not in used)
+    return Formula(query.text, expression, used, parameters, measures, typed, remarks=query.remarks)
 
 
 def _quantities_among(terms: Mapping[Expression, Query], subjects: Subjects) -> dict[Expression, Quantity]:
@@ -301,8 +303,9 @@ def quantity_of(query: Query, subjects: Subjects) -> Quantity:
         raise FlavorsumError(f"{quoted(query.text)} is not one whole decay. Write each decay by itself.")
     initial, final = _definite_names(query, subjects)
     quantity = Quantity(query.kind, initial, final_state(final))
-    if not exists(quantity):
-        has_flavored_kaon = query.kind in (S, C) and set(NEUTRAL_KAONS) & set(final)
+    # C is the same for K_S and K_L, so the PDG writes it with K0.
+    if not exists(quantity._replace(final=as_seen_with_k_s(final)) if query.kind is C else quantity):
+        has_flavored_kaon = query.kind is S and set(NEUTRAL_KAONS) & set(final)
         hint = " Name its kaon, as K_S or K_L." if has_flavored_kaon else ""
         raise FlavorsumError(
             f"There is no {quantity}: {query.kind.symbol} belongs to {query.kind.whose}.{hint}"

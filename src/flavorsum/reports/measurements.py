@@ -8,10 +8,10 @@ from flavorsum.amplitudes.kinematics import Kinematics
 from flavorsum.core.channel import AMPLITUDE, CP
 from flavorsum.core.measurement import Estimate, Found, Limit
 from flavorsum.core.quantity import UNIT_NAMES
+from flavorsum.core.reasons import Remark
 from flavorsum.dataset.dataset import Dataset
 from flavorsum.dataset.datum import MODEL_BOUNDS, Datum, Role
 from flavorsum.dataset.matching import Matched
-from flavorsum.dataset.modes import MAY_INCLUDE_CONJUGATE
 from flavorsum.dataset.rows import Replaced, RowAccount
 from flavorsum.formats import formulas
 from flavorsum.formats.document import (
@@ -79,7 +79,7 @@ def as_used(matched: Matched, *channels: int) -> Found:
 
 def uncertain_inputs(estimates: Iterable[Estimate]) -> list[str]:
     """Return a sentence for each entry that may be twice too large."""
-    sources = dict.fromkeys(x.source for x in estimates if MAY_INCLUDE_CONJUGATE in x.remarks)
+    sources = dict.fromkeys(x.source for x in estimates if Remark.MAY_INCLUDE_CONJUGATE in x.remarks)
     return [f"{source} may include its conjugate, and would then be twice too large." for source in sources]
 
 

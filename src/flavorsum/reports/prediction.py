@@ -48,6 +48,8 @@ def _method_text(answer: Answer) -> str:
     if random := answer.assumed.random_breaking:
         return f"A fit of {system} under {symmetry} with random breaking of {size_text(random)}."
     size = f"ε = {rounded(answer.assumed.epsilon)}"
+    if answer.rule and answer.rule.holds_to_all_orders:
+        size = "a rule of all orders, which no ε changes"
     return {
         Method.SYMMETRY_LIMIT: f"A fit of {system} in the limit of exact {symmetry}. Its errors leave out "
         "the breaking, and are often several times too small.",

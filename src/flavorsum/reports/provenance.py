@@ -17,7 +17,7 @@ from flavorsum.reading.files import PathLike
 from flavorsum.reading.system import Options, held_system
 from flavorsum.version import RESULT_FORMAT, RESULT_VERSION, __version__
 
-# A system as JSON, which `reading/saved.py` reads back.
+# A system as JSON, which `reading/system_file.py` reads back.
 
 
 def _multiplet(multiplet: Multiplet) -> dict[str, Any]:

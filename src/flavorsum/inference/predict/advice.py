@@ -20,13 +20,22 @@ def _same_decay(dataset: Dataset, channel: int) -> set[int]:
     return {channel, *(i for i, decay in dataset.decays.items() if own and decay.is_conjugate_of(own))}
 
 
+def _would_count(dataset: Dataset, quantity: Observed) -> bool:
+    """Return whether the call would use a row for a quantity, and not leave it out."""
+    return dataset.choice.keeps([quantity], is_limit=False, is_listed=False)
+
+
 def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
     """Return the quantities of other decays whose measurement would fix one in a fit, or nothing."""
     own = of_quantity(setting, quantity)
     if not own.probe:
         return ()
     same = _same_decay(setting.dataset, quantity.channel)
-    others = [of_quantity(setting, x) for x in measurable(setting) if x.channel not in same]
+    others = [
+        of_quantity(setting, x)
+        for x in measurable(setting)
+        if x.channel not in same and _would_count(setting.dataset, x)
+    ]
     others = sorted((x for x in others if x.probe and not x.needs_breaking), key=lambda x: x.kind is not B)
     rate = of_quantity(setting, Observed(B, quantity.channel))
     structure = Structure(setting.likelihood(quantities_behind([own, rate, *others])))
@@ -74,8 +83,8 @@ def _lacking(analysis: RuleAnalysis, findings: Findings, quantity: Observed) -> 
             lacking += [
                 Observed(A_CP, i) for i in others if not isinstance(dataset.asymmetries.found[i], Estimate)
             ]
-        is_left_out = any(
-            x in dataset.left_out or (x.kind is quantity.kind and x.channel in same) for x in lacking
-        )
-        if not is_left_out:
+        if all(
+            _would_count(dataset, x) and (x.kind is not quantity.kind or x.channel not in same)
+            for x in lacking
+        ):
             yield lacking

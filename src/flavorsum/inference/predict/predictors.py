@@ -190,16 +190,18 @@ def _rule_cases(question: Question) -> list[_RuleCase]:
             f"--breaking none is for two bodies. For {question.solver.system} give a small size, such as "
             "0.001."
         )
-    wanted = [] if query.measured_kind is A_CP else [(x, query) for x in question.solvers_for_rules]
-    wanted += [(x, query.of_kind(A_CP)) for x in question.solvers_for_asymmetry]
+    wanted = [] if query.measured_kind is A_CP else [(x, query, 0) for x in question.solvers_for_rules]
+    # A rule for A_CP needs the decay's own rate. A fit, which further data would bring, leaves that out too.
+    for_asymmetry = query if has_amplitude_fit(question.solver.system) else query.of_kind(A_CP)
+    wanted += [(x, for_asymmetry, -1) for x in question.solvers_for_asymmetry]
     cases = []
-    for solver, own in wanted:
+    for solver, own, place in wanted:
         case = question.request.case(solver, [own])
         analysis = RuleAnalysis(
             case.dataset, case.kinematics, options.given_breaking or options.epsilon or None
         )
         cases.append(
-            _RuleCase(case.asked[0], analysis, case.angle.value, _second_term(question, case.dataset))
+            _RuleCase(case.asked[place], analysis, case.angle.value, _second_term(question, case.dataset))
         )
     return cases
 

@@ -82,11 +82,13 @@ class Question:
         process = self.query.subject if self.query.remarks else unwrapped(self.query.text)[0]
         may_be_rare = not self.request.options.get("dominant") and not self.model.sets_amplitudes
         try:
-            solver = self.request.solver(process, prefers_photon=True, symmetry=symmetry)
+            solver = self.request.solver_among_several(process, prefers_photon=True, symmetry=symmetry)
         except FlavorsumError as refusal:
             # Only U-spin has a photon beside both terms. The others have it within the penguin.
             with suppress(FlavorsumError):
-                penguin = self.request.solver(process, symmetry=symmetry, dominant="penguin", cp=False)
+                penguin = self.request.solver_among_several(
+                    process, symmetry=symmetry, dominant="penguin", cp=False
+                )
                 if may_be_rare and (rare := as_rare_decay(penguin.system)):
                     return solver_for(rare, penguin.settings)
             raise refusal from None

@@ -352,6 +352,7 @@ class _Estimate:
             float(width / abs(central(unit))),
             alone=(central(alone), error(alone)),
             scale=scale,
+            holds_to_all_orders=self.rules.breaking.is_all_orders(order),
             inputs=tuple(self.observables.matched.behind(dict(enumerate(self._rows[place] - part)))),
         )
         weights = tuple((i, central(factor) / central(unit)) for i, factor in factors.items())

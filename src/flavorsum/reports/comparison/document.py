@@ -110,7 +110,8 @@ def measurements_section(analysis: RuleAnalysis, system: Document) -> Document:
 def cites_listings(analysis: RuleAnalysis) -> bool:
     """Return whether anything was taken from the PDG's listings."""
     shown = (x for findings in analysis.findings for x in findings.matched.found.values())
-    cites_unused = any(isinstance(x, Missing) and x.is_listed and "PDG" in x.reason for x in shown)
+    unused = (x for x in shown if isinstance(x, Missing) and x.is_listed)
+    cites_unused = any(not x.sources or any(map(listings.is_source, x.sources)) for x in unused)
     has_input = any(listings.is_source(x.source) for estimate in analysis.used for x in estimate.inputs)
     return has_input or cites_unused or analysis.kinematics.divides_phase_space
 
