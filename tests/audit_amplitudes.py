@@ -17,6 +17,7 @@ SMALL_PART = 0.25  # of an interval's width
 FOR_BOUNDED_BREAKING = 12  # channels; the fit with a bound on the breaking is slow for more
 NUMERICAL = 0.99  # of the convex fit's χ², whose linearisation ends at a finite accuracy
 FOR_CONVEX_FIT = 45
+WOLFENSTEIN = ("lambda", "A", "rhobar", "etabar")
 LARGEST_IN_CHARM = 0.02  # of an A_CP over r; it takes a leading amplitude 30 times below the usual one
 
 
@@ -52,6 +53,10 @@ class Case:
     @cached_property
     def compared(self):
         return data_of(fs.compare(self.process, phase_space=self.plain["phase_space"], **self.options))
+
+    @property
+    def has_two_phases(self):
+        return any(term.get("phase") for term in self.plain["system"]["hamiltonian"]["terms"])
 
     @cached_property
     def alike(self):
@@ -139,11 +144,17 @@ def check_the_convex_bound(case):
     size = len(case.compared["measurements"])
     if size > FOR_CONVEX_FIT:
         return
-    convex = fs.bound(case.process, epsilon=0, **case.options | case.alike)
-    assert case.fitted_alike["chi2"] >= NUMERICAL * convex.chi2_symmetric - 0.05, convex.chi2_symmetric
+    options = case.options | case.alike
+    symmetric = case.fitted_alike["chi2"]
+    if case.has_two_phases:  # `bound` keeps their ratio fixed, so both fits are given an exact CKM matrix
+        exact = {x["name"]: x["value"] for x in case.plain["nuisances"] if x["name"] in WOLFENSTEIN}
+        options["parameters"] = options.get("parameters", {}) | exact
+        symmetric = case.fitted(**options)["chi2"]
+    convex = fs.bound(case.process, epsilon=0, **options)
+    assert symmetric >= NUMERICAL * convex.chi2_symmetric - 0.05, (symmetric, convex.chi2_symmetric)
     if size <= FOR_BOUNDED_BREAKING and convex.chi2_symmetric > 1:
-        broken = fs.fit_amplitudes(case.process, epsilon=0.1, starts=9, **case.options | case.alike)
-        assert NUMERICAL * convex.chi2(0.1) - 0.05 <= broken.chi2 <= 1.001 * case.fitted_alike["chi2"] + 0.05
+        broken = fs.fit_amplitudes(case.process, epsilon=0.1, starts=9, **options)
+        assert NUMERICAL * convex.chi2(0.1) - 0.05 <= broken.chi2 <= 1.001 * symmetric + 0.05
 
 
 def fitted_rates(function, data):
@@ -155,7 +166,7 @@ def fitted_rates(function, data):
     values = {name: function.predict(name, best.values) for name in names}
     rows = [{"quantity": name, "value": x, "error": 1e-3 * x} for name, x in values.items() if x > 1e-30]
     inputs = dict(zip(best.parameters, best.values.tolist(), strict=True))
-    return rows, {name: x for name, x in inputs.items() if name in ("lambda", "A", "rhobar", "etabar")}
+    return rows, {name: x for name, x in inputs.items() if name in WOLFENSTEIN}
 
 
 def check_the_rules_among_the_values(case):

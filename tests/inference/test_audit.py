@@ -20,6 +20,7 @@ ONCE_WRONG = [
     ("Lambda -> p e- nu_ebar", "SU3"),
     ("Xi_c0 -> Xi- e+ nu_e", "SU3"),
     ("K*0 -> K0 gamma", "U"),
+    ("B+ -> K*+ gamma", "U"),
     ("Sigma*+ -> Sigma+ pi0", "I"),
     ("Lambda(1520) -> K- p", "U"),
     ("rho+ -> gamma pi+", "I"),
