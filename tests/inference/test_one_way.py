@@ -165,6 +165,13 @@ def test_a_row_that_fixes_a_normalisation_stays_when_that_is_predicted():
     assert audit_predictions.advice_followed("B(psi(4040) -> D*0bar D0)") == 1
 
 
+def test_advice_for_a_polarisation_fixes_its_rate_too():
+    # Only W exchange feeds this decay, so it takes the rate and f_L of another that is fed alike.
+    (missing,) = audit_predictions.data_of(fs.predict("B0 -> Ds*- K*+", starts=5))["not_predicted"]
+    assert [name.partition("(")[0] for name in missing["would_fix"]] == ["B", "f_L"]
+    assert audit_predictions.advice_followed("B0 -> Ds*- K*+") == 1
+
+
 def test_advice_gives_a_value_when_it_is_followed():
     decays = sorted({decay for decay, _ in audit.systems() if len(decay.split()) <= 5})
     assert sum(map(audit_predictions.advice_followed, random.Random(1).sample(decays, 24))) >= 3

@@ -39,17 +39,17 @@ def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
     others = sorted((x for x in others if x.probe and not x.needs_breaking), key=lambda x: x.kind is not B)
     rate = of_quantity(setting, Observed(B, quantity.channel))
     structure = Structure(setting.likelihood(quantities_behind([own, rate, *others])))
-    # An asymmetry from a random second term needs its rate, and has no value if that may vanish.
-    if (
-        quantity.kind in (A_CP, S)
-        and setting.second_is_random
-        and not (rate.probe and structure.fixes([rate.probe])[0])
-    ):
-        return ()
     if structure.fixes([own.probe])[0]:
         return ()
-    chosen = structure.would_fix(own.probe, [x.probe for x in others if x.probe], MOST_WANTED)
-    return tuple(others[place].name for place in chosen)
+    # Any other quantity is divided by its rate, and can be anything as long as that may vanish.
+    lacks_rate = quantity.kind is not B and not (rate.probe and structure.fixes([rate.probe])[0])
+    if lacks_rate and quantity.kind in (A_CP, S) and setting.second_is_random:
+        return ()
+    needed = [rate.probe, own.probe] if lacks_rate and rate.probe else [own.probe]
+    candidates = [x.probe for x in others if x.probe]
+    choices = [structure.would_fix(probe, candidates, MOST_WANTED) for probe in needed]
+    names = tuple(dict.fromkeys(others[place].name for chosen in choices for place in chosen))
+    return names if all(choices) and len(names) <= MOST_WANTED else ()
 
 
 def wanted_by_rules(analysis: RuleAnalysis, findings: Findings, quantity: Observed) -> tuple[str, ...]:
