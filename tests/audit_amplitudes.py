@@ -235,7 +235,7 @@ def check_a_natural_value(found, second_term):
 
 def without_second_term(case):
     """χ² of all the data of a fit with a random second term, where that term and the breaking are 0."""
-    is_rare = len(fs.derive(case.process, **case.options).system.hamiltonian.phases) == 2
+    is_rare = case.has_two_phases and re.match(r"B|\w+_b", case.process)
     leading = case.fitted(dominant="penguin") if is_rare else case.plain
     asymmetries = [x for x in case.fitted(cp=True, starts=5)["measurements"] if "A_CP" in x["quantity"]]
     return leading["chi2"] + sum((x["value"] / x["error"]) ** 2 for x in asymmetries)

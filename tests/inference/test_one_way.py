@@ -172,6 +172,29 @@ def test_advice_for_a_polarisation_fixes_its_rate_too():
     assert audit_predictions.advice_followed("B0 -> Ds*- K*+") == 1
 
 
+def test_advice_names_no_mode_whose_row_would_replace_its_ratio():
+    result = audit_predictions.data_of(fs.predict("B(Lambda_b0 -> Ds- Lambda_c+)", starts=5))
+    (missing,) = result["not_predicted"]
+    assert missing["would_fix"] and "B(Lambda_b0 -> D- Lambda_c+)" not in missing["would_fix"]
+
+
+def test_advice_names_no_decay_of_a_kaon_without_a_lifetime():
+    (missing,) = audit_predictions.data_of(fs.predict("B(K+ -> nu_e nu_ebar pi+)"))["not_predicted"]
+    assert missing["would_fix"] == []
+
+
+def test_both_fits_take_a_ratio_as_measured_where_its_numerator_vanishes():
+    options = {"symmetry": "U", "phase_space": True}
+    results = (
+        fs.bound("D0 -> K0bar pi0", epsilon=0, **options),
+        fs.fit_amplitudes("D0 -> K0bar pi0", breaking="none", starts=5, **options),
+    )
+    for result in results:
+        measurements = audit_predictions.data_of(result)["measurements"]
+        # The PDG's ratio of K_S K_S to K_S π0 is 30 of its errors from 0, and the rate itself only 26.5.
+        assert min(x["pull"] for x in measurements) == pytest.approx(-30.1, abs=0.1)
+
+
 def test_advice_gives_a_value_when_it_is_followed():
     decays = sorted({decay for decay, _ in audit.systems() if len(decay.split()) <= 5})
     assert sum(map(audit_predictions.advice_followed, random.Random(1).sample(decays, 24))) >= 3

@@ -156,7 +156,7 @@ class AsMeasured:
         )
         for entry, side in by_symbol:
             if all(x.channel in self.vanishing for x in entry.quantities):
-                self._uncorrelated |= {x.source for x in entry.estimate.inputs}
+                self._uncorrelated |= _own_sources(entry.estimate)
             elif not entry.is_bound:
                 self._holders.setdefault(anchor(entry.estimate), _Holder(side, entry.estimate))
         for entry, side in zip(entries, sides, strict=True):
@@ -374,6 +374,15 @@ def _is_turned_round(datum: Factor) -> bool:
         return False
     step = datum.measured.as_product()
     return step.constant < 0 if datum.is_difference else [power for _, power in step.powers] == [-1]
+
+
+def _own_sources(estimate: Estimate) -> set[str]:
+    """Return the sources of a value, without those of a reference that it can be divided by again."""
+    datum = anchor(estimate)
+    own = estimate.inputs
+    if isinstance(datum, Relative) and not _is_turned_round(datum):
+        own -= datum.reference.inputs
+    return {x.source for x in own}
 
 
 def _apart(datum: Datum, owners: Mapping[str, Datum]) -> Datum:

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from flavorsum.core.measurement import Estimate
 from flavorsum.core.quantity import A_CP, B, Observed, S
 from flavorsum.dataset.dataset import Dataset
+from flavorsum.dataset.datum import Role
+from flavorsum.inference.answer import Target
 from flavorsum.inference.fit.setting import Setting
 from flavorsum.inference.fit.targets import measurable, of_quantity, quantities_behind
+from flavorsum.inference.interval import Probe
 from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
 from flavorsum.inference.rules.observables import Rates
 from flavorsum.inference.search.structure import Structure
@@ -22,7 +25,8 @@ def _same_decay(dataset: Dataset, channel: int) -> set[int]:
 
 def _would_count(dataset: Dataset, quantity: Observed) -> bool:
     """Return whether the call would use a row for a quantity, and not leave it out."""
-    return dataset.choice.keeps([quantity], is_limit=False, is_listed=False)
+    is_kept = dataset.choice.keeps([quantity], is_limit=False, is_listed=False)
+    return is_kept and not dataset.is_of_neutral_kaon(quantity.channel)
 
 
 def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
@@ -38,7 +42,8 @@ def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
     ]
     others = sorted((x for x in others if x.probe and not x.needs_breaking), key=lambda x: x.kind is not B)
     rate = of_quantity(setting, Observed(B, quantity.channel))
-    structure = Structure(setting.likelihood(quantities_behind([own, rate, *others])))
+    likelihood = setting.likelihood(quantities_behind([own, rate, *others]))
+    structure = Structure(likelihood)
     if structure.fixes([own.probe])[0]:
         return ()
     # Any other quantity is divided by its rate, and can be anything as long as that may vanish.
@@ -46,10 +51,23 @@ def wanted_by_fit(setting: Setting, quantity: Observed) -> tuple[str, ...]:
     if lacks_rate and quantity.kind in (A_CP, S) and setting.second_is_random:
         return ()
     needed = [rate.probe, own.probe] if lacks_rate and rate.probe else [own.probe]
+    while True:
+        chosen = _fixing(structure, needed, others)
+        # A row replaces the ratio in which its quantity was measured, so the choice must do without that.
+        rows = {(x.quantity,) for x in chosen}
+        replaced = next((x for x in likelihood.terms if x.role is Role.MEASUREMENT and x.gives in rows), None)
+        if not replaced:
+            return tuple(x.name for x in chosen)
+        likelihood = likelihood.without(replaced)
+        structure = Structure(likelihood)
+
+
+def _fixing(structure: Structure, needed: list[Probe], others: list[Target]) -> list[Target]:
+    """Return a few of the others whose measurement would fix all that is needed, or nothing."""
     candidates = [x.probe for x in others if x.probe]
     choices = [structure.would_fix(probe, candidates, MOST_WANTED) for probe in needed]
-    names = tuple(dict.fromkeys(others[place].name for chosen in choices for place in chosen))
-    return names if all(choices) and len(names) <= MOST_WANTED else ()
+    places = dict.fromkeys(place for chosen in choices for place in chosen)
+    return [others[place] for place in places] if all(choices) and len(places) <= MOST_WANTED else []
 
 
 def wanted_by_rules(analysis: RuleAnalysis, findings: Findings, quantity: Observed) -> tuple[str, ...]:
