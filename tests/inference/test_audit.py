@@ -21,6 +21,7 @@ ONCE_WRONG = [
     ("Xi_c0 -> Xi- e+ nu_e", "SU3"),
     ("K*0 -> K0 gamma", "U"),
     ("B+ -> K*+ gamma", "U"),
+    ("Xi_c+ -> K0bar Sigma*+", "V"),
     ("Sigma*+ -> Sigma+ pi0", "I"),
     ("Lambda(1520) -> K- p", "U"),
     ("rho+ -> gamma pi+", "I"),

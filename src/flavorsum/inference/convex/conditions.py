@@ -333,7 +333,9 @@ class Linearised:
             accuracy = ACCURACY * max(math.sqrt(chi2), 1.0)
             following = Linearised(self._data, self._amplitudes, pulls)
             is_physical = not self._width_asymmetries(pulls, beyond=1 + ACCURACY)
-            if is_physical and following._departure_from(linear) < accuracy:
+            # The new slopes must give the same values, and must not reach them with smaller pulls.
+            gain = linear._needed_length(pulls) - following._needed_length(pulls)
+            if is_physical and max(following._departure_from(linear), gain) < accuracy:
                 return BestFit(chi2, linear, pulls)
             if step >= FULL_STEPS:
                 halfway = {name: (x + linear.pulls.get(name, 0.0)) / 2 for name, x in pulls.items()}
@@ -352,6 +354,14 @@ class Linearised:
         old, new = (x.conditions.responses @ x.vector(step) for x in (earlier, self))
         errors = np.linalg.norm(self.conditions.responses, axis=1)
         return float(np.linalg.norm((new - old)[errors > 0] / errors[errors > 0]))
+
+    def _needed_length(self, pulls: Pulls) -> float:
+        """Return the length of the shortest pulls that move every condition as far as some others do."""
+        responses = self.conditions.responses
+        errors = np.linalg.norm(responses, axis=1)
+        directions = responses[errors > 0] / errors[errors > 0, None]
+        shortest = np.linalg.lstsq(directions, directions @ self.vector(pulls))[0]
+        return float(np.linalg.norm(shortest))
 
     def _own_slopes(self, value: Uncertain) -> Array:
         own = self.vector(response(value)) - self.vector(self.shared) * central(value)
