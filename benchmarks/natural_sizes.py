@@ -23,6 +23,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 import flavorsum as fs
 from flavorsum.amplitudes.random_diagrams import DiagramSizes
+from flavorsum.core.cores import serial_blas
 from flavorsum.core.user_data import DataChoice
 from flavorsum.dataset.seen_rates import SeenRates, Systems
 from flavorsum.hadrons.families import family_of, family_of_decay, has_two_bodies
@@ -37,7 +38,6 @@ from flavorsum.inference.interval import QUANTILES, Interval
 from flavorsum.inference.predict.question import Question, read_decay
 from flavorsum.inference.prior import LARGEST_SIZE, SPREAD, Prior, Size
 from flavorsum.inference.request import Request
-from flavorsum.inference.search.minima import one_thread
 from flavorsum.inference.statistical import sizes as stored
 from flavorsum.inference.statistical.posterior import SCALES, free_slopes, residual, scale_prior, usable
 from flavorsum.inference.statistical.rates import (
@@ -197,7 +197,7 @@ def as_table(sizes: NaturalSizes) -> Record:
 def diagram_sizes(bodies: str) -> Record:
     """Return the sizes of all decays with so many bodies, and those of each family around them."""
     families = systems_by_family(bodies)
-    with one_thread():
+    with serial_blas():
         common = most_probable([decay for own in families.values() for decay in own], GUESS, AROUND_GUESS)
         assert common
         found = {name: most_probable(own, common, AROUND_ALL) for name, own in families.items()}
@@ -236,7 +236,7 @@ def breaking_of(decay: Decay) -> Breaking | None:
     prior = Prior.of(setting.table.system, bool(natural))._replace(
         epsilon=Size.of(None, FIRST_GUESS, LARGEST_SIZE)
     )
-    with one_thread():
+    with serial_blas():
         fit = RandomFit(setting.with_scale_held(setting.likelihood()), setting.measured_rows, prior)
     sizes, before, after = fit.sizes.epsilon.weights
     return Breaking(family_of(system), sizes, after / before)

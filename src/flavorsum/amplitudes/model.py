@@ -128,6 +128,14 @@ class Model:
         in_wave = self.label(name, wave)
         return f"{in_wave} of {self.name}" if self.table.system.is_su3 else in_wave
 
+    def amplitudes_by_wave(self) -> list[list[str]]:
+        """Return the names of the complex amplitudes of each wave, and last those of a user's own."""
+        waves = {self.amplitude_name(x.name, n): n for n in range(len(self.waves)) for x in self.amplitudes}
+        groups: list[list[str]] = [[] for _ in range(len(self.waves) + 1)]
+        for name in (x.removeprefix("Re ") for x in self.amplitude_parameters if x.startswith("Re ")):
+            groups[waves.get(name, -1)].append(name)
+        return groups
+
     def amplitude(self, name: str, wave: int) -> Expression:
         """Return a fitted amplitude in the symbols of its parameters."""
         if (name, wave) in self.values:

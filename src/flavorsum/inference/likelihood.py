@@ -112,10 +112,12 @@ class Expressions:
         """Return every expression at every point."""
         leaves = self._quantities(points)
         values = np.empty((len(self), len(points.x)))
-        jacobian = np.empty((len(self), *points.x.shape))
         rows, own = self._plain
         values[rows] = leaves.values[own]
-        jacobian[rows] = leaves.jacobian[own]
+        # The Jacobian is large, so all rows are copied in one pass, and the few others then written over.
+        sources = np.zeros(len(self), int)
+        sources[rows] = own
+        jacobian = leaves.jacobian[sources] if self._leaves else np.empty((len(self), *points.x.shape))
         rows, columns, _ = self._direct
         values[rows], signs = self._parameters(points)
         jacobian[rows] = 0.0

@@ -23,6 +23,7 @@ from concurrent.futures import (
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
+from flavorsum.core.cores import core_count
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.survey.rows import versions
 
@@ -128,7 +129,7 @@ def leave_if_starting_worker() -> None:
 
 
 def local_size(workers: int | None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     return min(workers or cores, MAX_WINDOWS_WORKERS) if sys.platform == "win32" else workers or cores
 
 

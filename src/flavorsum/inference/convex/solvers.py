@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, eigh, solve_triangular
 
+from flavorsum.core.cores import serial_blas
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.rows import Array
-from flavorsum.inference.search.minima import one_thread
 
 # A semidefinite programme of few conditions, by a primal–dual interior-point method.
 #
@@ -243,7 +243,7 @@ class SemidefiniteTask(NamedTuple):
 def least(task: SemidefiniteTask) -> tuple[float, Array | None]:
     """Return the optimum and its pulls z. It is infinite if it is infeasible, and lowered if inaccurate."""
     size = len(task.normal.form) * (1 + np.iscomplexobj(task.normal.form))
-    with one_thread():
+    with serial_blas():
         return _by_clarabel(task) if size <= LARGEST_FOR_CLARABEL else _by_interior_point(task)
 
 

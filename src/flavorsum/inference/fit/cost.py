@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from flavorsum.core.cores import serial_blas
 from flavorsum.core.measurement import ReasonedError
 from flavorsum.core.progress import silent
 from flavorsum.dataset.datum import MEASURED
@@ -19,7 +20,7 @@ from flavorsum.inference.interval import Interval, Probe
 from flavorsum.inference.likelihood import Expressions, Likelihood, joint
 from flavorsum.inference.request import ModelWords
 from flavorsum.inference.search.descent import descended
-from flavorsum.inference.search.minima import Minima, Search, one_thread
+from flavorsum.inference.search.minima import Minima, Search
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.solutions import Fitted
 from flavorsum.inference.search.structure import Gauge, Structure
@@ -79,7 +80,7 @@ class Cost:
 
     def best(self, starts: int | None, seed: int) -> tuple[Array, int]:
         """Return the best point, and the number of starts that have reached it."""
-        with one_thread():
+        with serial_blas():
             minima = (
                 self.minima if starts is None and seed == 0 else Search(self.likelihood, seed).minima(starts)
             )
@@ -141,7 +142,7 @@ class Cost:
     def interval(self, quantity: str) -> Interval:
         """Return the profile intervals of a quantity, an expression or a parameter."""
         first = self.settings[0]
-        with one_thread():
+        with serial_blas():
             if quantity in self.gauge.names and quantity not in first.custom.user.parameters:
                 extended = self.likelihood
                 probe = self.gauge.probe(quantity)

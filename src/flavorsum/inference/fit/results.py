@@ -12,6 +12,7 @@ import sympy
 
 from flavorsum.amplitudes.custom.table_check import ModelDoubts
 from flavorsum.amplitudes.evaluator import CEILING_STIFFNESS, ceiling_excess, contains
+from flavorsum.core.cores import serial_blas
 from flavorsum.core.quantity import A_CP, BETA, GAMMA, B, Observed, S
 from flavorsum.core.reasons import Obstacle
 from flavorsum.core.user_model import MIXING_PHASES
@@ -44,7 +45,7 @@ from flavorsum.inference.prior import Prior
 from flavorsum.inference.request import Request, Texts
 from flavorsum.inference.rules.rule_tests import tail_of_chi2
 from flavorsum.inference.search.descent import ON_WALL
-from flavorsum.inference.search.minima import Minima, Search, first_of_each_level, one_thread
+from flavorsum.inference.search.minima import Minima, Search, first_of_each_level
 from flavorsum.inference.search.solutions import Fitted, FittedTerm
 from flavorsum.inference.search.structure import Structure, fixed_only_by
 from flavorsum.reading.models.source import ModelSource
@@ -164,7 +165,7 @@ class FitResults:
         self.account = setting.account(self.symmetric)
         if natural:
             self.account = joined_accounts([self.account, natural.account(natural.likelihood())])
-        with one_thread():
+        with serial_blas():
             self.structure = Structure(self.symmetric)
             if not self._is_brief:
                 wanted += parameter_targets(setting, self.structure)
@@ -189,7 +190,7 @@ class FitResults:
         return minima
 
     def _search(self, likelihood: Likelihood, guesses: Array | None = None) -> Minima:
-        with one_thread():
+        with serial_blas():
             return Search(likelihood, self.options.seed, self.options.progress).minima(
                 self.options.starts, guesses
             )
@@ -220,7 +221,7 @@ class FitResults:
     def polars(self) -> list[Polar]:
         if self.epsilon or self._is_brief:
             return []
-        with one_thread():
+        with serial_blas():
             return polar_forms(self.setting.model, self.structure, self._minima)
 
     @cached_property
@@ -228,7 +229,7 @@ class FitResults:
         if not self.epsilon:
             return None
         likelihood = self.setting.likelihood(self._quantities, self.epsilon)
-        with one_thread():
+        with serial_blas():
             return BreakingCurve(likelihood, self._minima, self.options.starts, self.options.seed)
 
     @cached_property
@@ -254,7 +255,7 @@ class FitResults:
     def _scan_of(self, fit: Fitted) -> AngleScan | ParameterScan:
         first, *others = self.scanned
         self.options.progress(f"scanning {' and '.join(x.name for x in self.scanned)}", 0, None)
-        with one_thread():
+        with serial_blas():
             if first.name in ANGLES and not first.ends and not others:
                 return AngleScan(fit.solutions, first.name)
             return ParameterScan(fit, self.scanned, self.options.seed)
@@ -285,7 +286,7 @@ class FitResults:
             setting.table.system, setting.second_is_random, options.given_breaking, options.second_term
         )
         likelihood = setting.with_scale_held(self.symmetric)
-        with one_thread():
+        with serial_blas():
             random = RandomFit(
                 likelihood, setting.measured_rows, prior, options.starts, options.seed, options.progress
             )

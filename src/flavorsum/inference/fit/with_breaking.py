@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.amplitudes.breaking import EPSILON, BoundedOrder, Directions, RandomBreaking, channel_scales
+from flavorsum.core.cores import serial_blas
 from flavorsum.core.progress import Progress, silent
 from flavorsum.core.quantity import A_CP, B, Observed, S
 from flavorsum.core.reasons import Obstacle
@@ -21,15 +22,14 @@ from flavorsum.inference.fit.setting import Setting
 from flavorsum.inference.interval import Interval, Probe
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.prior import Prior, SecondTerm
-from flavorsum.inference.search.descent import Ends, damped_solution, descended
+from flavorsum.inference.search.breeding import UNLIKE, bred
+from flavorsum.inference.search.descent import Ends, damped_solution, descended, no_rest
 from flavorsum.inference.search.minima import (
     FEW_STARTS,
     Minima,
     Search,
     count_at_best,
     first_of_each_level,
-    hopped,
-    one_thread,
 )
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.solutions import Fitted
@@ -107,11 +107,13 @@ class BreakingCurve:
 #
 # The scales are held while χ² is minimised, or the symmetric amplitudes would grow to excuse the breaking.
 
-ROUNDS = 4
+MOST_ROUNDS = 8
+SETTLED = 0.02  # the part by which a last round may move the breaking of a channel
+MOST_PASSES = 3
 STARTS = 40
-HOPS = 2
+CHILDREN = 24
 NUDGE = 0.05
-FOLLOWED = 6  # minima from one round to the next
+FOLLOWED = 3  # minima from one round to the next
 FOLLOWED_WITHIN = 12.0  # in χ²
 
 
@@ -141,51 +143,79 @@ class RandomFit:
         self.progress = progress
         (part,) = likelihood.parts
         self._model = part.model
+        self._rows = part.rows
+        self._measured_rows = measured_rows
+        self._rng = np.random.default_rng(seed)
         search = Search(likelihood, seed)
         self._symmetric = search.quick
-        self._rng = np.random.default_rng(seed)
-        # The best minima of the symmetry limit are good starts, and so is a fair sample of the others.
-        ends = search.rough_ends(2 * (starts or STARTS), 40)
-        if count_at_best(ends) < FEW_STARTS:
-            ends = hopped(self._symmetric, ends, self._rng, HOPS, 1e-2)
-        places = np.linspace(0, 1, starts or STARTS, endpoint=False) ** 2 * len(ends.chi2)
-        self._starts = ends.in_order().coordinates[np.unique(places.astype(int))]
-        point = self._symmetric.points(self._starts[:1])
-        scales = channel_scales(self._model, point, measured_rows)
-        stage = None
-        for done in range(ROUNDS + 1):
-            progress("fitting with random breaking", done, ROUNDS + 2)
-            directions = Directions(self._model, scales, part.rows)
-            term = directions.term(sizes.epsilon.value, sizes.second.value)
-            stage = self._next(stage, term, is_thorough=done in (0, ROUNDS))
-            if done < ROUNDS:
-                best = stage.ends.coordinates[0]
-                point = stage.objective.points(best[None])
-                scales = np.sqrt(scales * channel_scales(self._model, point, measured_rows))
-                if sizes.epsilon.weights or sizes.second.weights:
-                    sizes = weighed(stage.objective, best, directions, term, sizes)
-        assert stage
         self.sizes = sizes
+        progress("fitting with random breaking", 0, 3)
+        first = self._symmetric_starts(search, starts or STARTS)
+        self._scales = channel_scales(self._model, self._symmetric.points(first[:1]), measured_rows)
+        objective, term = self._with_breaking()
+        # Without any breaking, a channel that needs it would sit at a stationary point.
+        nudge = NUDGE * self._rng.normal(size=(len(first), 2 * term.size))
+        progress("fitting with random breaking", 1, 3)
+        stage = self._bred(_stage(objective, term, np.hstack([first, nudge])), 0)
+        progress("fitting with random breaking", 2, 3)
+        for _ in range(MOST_PASSES):
+            settled = self._settled(stage)
+            known = np.vstack([settled.ends.coordinates, _followed(stage, settled.term, starts or STARTS)])
+            stage = self._bred(_stage(settled.objective, settled.term, known), 1)
+            # The scales and the sizes must be those of the best minimum.
+            if stage.ends.chi2[0] > settled.ends.chi2[0] - UNLIKE:
+                break
         self.minima = _with_free_inputs(likelihood.with_models(self._model.adding([stage.term])), stage)
 
-    def _next(self, last: _Stage | None, term: RandomBreaking, is_thorough: bool) -> _Stage:
-        """Return the minima with a new term. If it `is_thorough`, all starts are tried again."""
-        objective = Objective(self._symmetric.likelihood.with_models(self._model.adding([term])))
-        starts = [_followed(last, term)] if last else []
-        if is_thorough:
-            # Without any breaking, a channel that needs it would sit at a stationary point.
-            nudge = NUDGE * self._rng.normal(size=(len(self._starts), 2 * term.size))
-            starts.append(np.hstack([self._starts, nudge]))
-        ends = descended(objective, np.vstack(starts), 60, 1e-3)
-        if is_thorough and count_at_best(ends) < FEW_STARTS:
-            ends = hopped(objective, ends, self._rng, HOPS, 1e-2)
-        return _Stage(objective, term, ends.in_order())
+    def _symmetric_starts(self, search: Search, count: int) -> Array:
+        """Return the best minima of the symmetry limit, and a fair sample of the others."""
+        ends = search.rough_ends(2 * count, 40)
+        if count_at_best(ends) < FEW_STARTS:
+            ends = bred(self._symmetric, ends, self._rng, 2 * CHILDREN, 2)
+        places = np.linspace(0, 1, count, endpoint=False) ** 2 * len(ends.chi2)
+        return ends.in_order().chosen(np.unique(places.astype(int))).coordinates
+
+    def _with_breaking(self) -> tuple[Objective, RandomBreaking]:
+        """Return the likelihood and its term for the present scales and sizes."""
+        self._directions = Directions(self._model, self._scales, self._rows)
+        term = self._directions.term(self.sizes.epsilon.value, self.sizes.second.value)
+        return Objective(self._symmetric.likelihood.with_models(self._model.adding([term]))), term
+
+    def _bred(self, stage: _Stage, least: int) -> _Stage:
+        """Return a stage with further minima: from the `least` generations if many agree, and else more."""
+        patience = least + (count_at_best(stage.ends) < FEW_STARTS)
+        return stage._replace(ends=bred(stage.objective, stage.ends, self._rng, CHILDREN, patience))
+
+    @property
+    def _spreads(self) -> Array:
+        """Return the size of the breaking in each row that matters."""
+        spreads: Array = self.sizes.epsilon.value * self._scales[:, self._rows]
+        return spreads
+
+    def _settled(self, stage: _Stage) -> _Stage:
+        """Return the best few minima, after the scales and the sizes have followed the best one."""
+        for _ in range(MOST_ROUNDS):
+            before = self._spreads
+            best = stage.ends.coordinates[0]
+            found = channel_scales(self._model, stage.objective.points(best[None]), self._measured_rows)
+            self._scales = np.sqrt(self._scales * found)
+            if self.sizes.epsilon.weights or self.sizes.second.weights:
+                self.sizes = weighed(stage.objective, best, self._directions, stage.term, self.sizes)
+            objective, term = self._with_breaking()
+            stage = _stage(objective, term, _followed(stage, term, FOLLOWED))
+            if np.allclose(self._spreads, before, rtol=SETTLED, atol=0):
+                break
+        return stage
 
 
-def _followed(last: _Stage, term: RandomBreaking) -> Array:
+def _stage(objective: Objective, term: RandomBreaking, starts: Array) -> _Stage:
+    return _Stage(objective, term, descended(objective, starts, 40, 3e-3).in_order())
+
+
+def _followed(last: _Stage, term: RandomBreaking, most: int) -> Array:
     """Return the best minima of a round, with the same amplitudes in the coordinates of a new term."""
     chi2, coordinates = last.ends
-    chosen = [x for x in first_of_each_level(chi2)[:FOLLOWED] if chi2[x] < chi2[0] + FOLLOWED_WITHIN]
+    chosen = [x for x in first_of_each_level(chi2)[:most] if chi2[x] < chi2[0] + FOLLOWED_WITHIN]
     named = last.objective.named
     old = (
         np.ascontiguousarray(coordinates[chosen, named:])
@@ -330,7 +360,11 @@ class WithBreaking:
         linear = objective(self.fit.solutions.distinct.coordinates[:1])
         diagonal = objective.stiffness[None] ** 2 + 1e-4
         columns = linear.jacobian.transpose(0, 2, 1) if sides is None else sides[None]
-        return linear.residuals[0], linear.jacobian[0], damped_solution(linear.jacobian, diagonal, columns)[0]
+        return (
+            linear.residuals[0],
+            linear.jacobian[0],
+            damped_solution(linear.jacobian, diagonal, columns, no_rest(objective))[0],
+        )
 
     @property
     def _freedoms(self) -> Array:
@@ -345,7 +379,7 @@ class WithBreaking:
 
         A linear estimate picks the suspects, and a fit without each of them gives its distance.
         """
-        with one_thread():
+        with serial_blas():
             estimates = abs(self._responses()[0]) / np.sqrt(np.maximum(self._freedoms, 1e-3))
             terms = self.fit.likelihood.terms
             rows = [

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.cores import in_threads
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Expressions
 from flavorsum.inference.search.objective import Linearisation, Objective
@@ -32,33 +33,44 @@ class Ends(NamedTuple):
         return self.chosen(np.argsort(self.chi2, kind="stable"))
 
 
-def damped_solution(jacobian: Array, diagonal: Array, sides: Array, rest: Array | None = None) -> Array:
+def damped_solution(jacobian: Array, diagonal: Array, sides: Array, rest: Array) -> Array:
     """Return (JᵀJ + diagonal + rest)⁻¹ · sides, in the shape (points, coordinates, sides).
 
-    With many more coordinates than data it is solved in the space of the data, by Woodbury's identity.
+    `rest` is for the named coordinates alone. The latent ones are many, so they are eliminated in the space
+    of the data, by Woodbury's identity.
     """
-    transposed = jacobian.transpose(0, 2, 1)
-    if is_small(jacobian):
-        matrix = transposed @ jacobian
-        curvatures = np.einsum("sii->si", matrix)
-        curvatures += diagonal + 1e-14 * curvatures.max(axis=1, keepdims=True)
-        if rest is not None:
-            matrix += rest
-        return np.linalg.solve(matrix, sides)
-    floor = 1e-11 * np.einsum("smn,smn->sn", jacobian, jacobian)
-    inverse = 1 / (diagonal + floor)[:, :, None]
-    weighted = inverse * transposed
-    matrix = jacobian @ weighted
-    np.einsum("sii->si", matrix)[...] += 1.0
-    plain = inverse * sides
-    solution: Array = plain - weighted @ np.linalg.solve(matrix, jacobian @ plain)
+    count = rest.shape[1]
+    named, latent = jacobian[:, :, :count], jacobian[:, :, count:]
+    transposed = named.transpose(0, 2, 1)
+    if not latent.shape[2]:
+        return _named_solution(transposed @ named, diagonal, sides, rest)
+    inverse = 1 / diagonal[:, count:, None]
+    if (inverse == inverse[:, :1]).all():  # BLAS then knows that the product is symmetric
+        covariance = latent @ latent.transpose(0, 2, 1) * inverse[:, :1]
+    else:
+        covariance = latent * inverse.transpose(0, 2, 1) @ latent.transpose(0, 2, 1)
+    variances = np.einsum("sii->si", covariance)
+    variances += 1 + 1e-14 * variances
+    plain = inverse * sides[:, count:]
+    whitened = np.linalg.solve(covariance, np.concatenate([named, latent @ plain], axis=2))
+    products = transposed @ whitened
+    own = _named_solution(
+        products[:, :, :count], diagonal[:, :count], sides[:, :count] - products[:, :, count:], rest
+    )
+    left = whitened[:, :, :count] @ own + whitened[:, :, count:]
+    return np.concatenate([own, plain - inverse * (latent.transpose(0, 2, 1) @ left)], axis=1)
+
+
+def _named_solution(matrix: Array, diagonal: Array, sides: Array, rest: Array) -> Array:
+    curvatures = np.einsum("sii->si", matrix)
+    curvatures += diagonal + 1e-14 * curvatures.max(axis=1, keepdims=True)
+    solution: Array = np.linalg.solve(matrix + rest, sides)
     return solution
 
 
-def is_small(jacobian: Array) -> bool:
-    """Return whether a step is solved faster in the space of the coordinates than in that of the data."""
-    _, count, size = jacobian.shape
-    return bool(size <= max(1.5 * count, 30))
+def no_rest(objective: Objective, points: int = 1) -> Array:
+    """Return a `rest` of zeros, with which the Hessian is that of Gauss and Newton."""
+    return np.zeros((points, objective.named, objective.named))
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -79,8 +91,10 @@ def learn_curvature(rest: Array, step: Array, change: Array, turn: Array, chosen
     """Update the part of the Hessian that Gauss and Newton neglect, at the chosen points.
 
     `change` is that of the gradient over the step, and `turn` the part of it that is due to `rest`. This is
-    the secant formula of Dennis, Gay and Welsch. It matters where the residuals stay large.
+    the secant formula of Dennis, Gay and Welsch. It matters where the residuals stay large, and along a
+    curved bound. Only the named coordinates need it, as the latent ones are stiff.
     """
+    step, change, turn = (x[:, : rest.shape[1]] for x in (step, change, turn))
     along = dot(change, step)
     rows = np.flatnonzero(chosen & (along > 1e-14))
     if not len(rows):
@@ -96,6 +110,13 @@ def learn_curvature(rest: Array, step: Array, change: Array, turn: Array, chosen
     rest[rows] = shrink[:, None, None] * own + outer + outer.transpose(0, 2, 1)
 
 
+def turn_of(residuals: Array, before: Array, after: Array, named: int) -> Array:
+    """Return the change of the half gradient by the named coordinates that is due to that of the Jacobian."""
+    rows = residuals[:, None, :]
+    turn: Array = (rows @ after[:, :, :named] - rows @ before[:, :, :named])[:, 0]
+    return turn
+
+
 def half_gradient(objective: Objective, coordinates: Array, linear: Linearisation) -> Array:
     """Return half the gradient of χ², in the shape (points, coordinates)."""
     gradient: Array = (linear.residuals[:, None, :] @ linear.jacobian)[:, 0]
@@ -108,7 +129,7 @@ def linear_errors(objective: Objective, expressions: Expressions, coordinates: A
     points = objective.points(coordinates)
     slopes = np.nan_to_num(objective.scaled(expressions.all(points).jacobian)).transpose(1, 2, 0)
     diagonal = objective.stiffness**2 + np.ones((len(coordinates), 1))
-    solved = damped_solution(objective.linear(points).jacobian, diagonal, slopes)
+    solved = damped_solution(objective.linear(points).jacobian, diagonal, slopes, no_rest(objective))
     errors: Array = np.sqrt(abs(np.einsum("snq,snq->qs", slopes, solved)))
     return errors
 
@@ -152,8 +173,8 @@ def after_step(objective: Objective, here: Array, residuals: Array, jacobian: Ar
 
 def descended(objective: Objective, starts: Array, steps: int = 300, tolerance: float = 1e-6) -> Ends:
     """Return the minimum below each start. One has ended when χ² falls by less than the tolerance twice."""
-    stacks = np.array_split(starts, -(-len(starts) // objective.stack_size) or 1)
-    first, *others = (_descended(objective, stack.copy(), steps, tolerance) for stack in stacks)
+    stacks = [starts[own] for own in objective.stacks(len(starts))]
+    first, *others = in_threads(lambda stack: _descended(objective, stack, steps, tolerance), stacks)
     return first.joined(*others)
 
 
@@ -164,7 +185,7 @@ def _descended(objective: Objective, here: Array, steps: int, tolerance: float) 
     moving: Array = np.arange(len(here))
     damping = np.clip(0.1 * linear.chi2, 1e-3, 1e9)
     quiet: Array = np.zeros(len(here), int)
-    rest = np.zeros((*here.shape, here.shape[1])) if is_small(linear.jacobian) else None
+    rest = no_rest(objective, len(here))
     gradient = half_gradient(objective, here, linear)
     for _ in range(steps):
         diagonal = objective.curvatures(here, gradient) + damping[:, None]
@@ -177,10 +198,9 @@ def _descended(objective: Objective, here: Array, steps: int, tolerance: float) 
             quality = np.nan_to_num(gain / expected)
         is_worse = ~(gain > 0)
         new_gradient = half_gradient(objective, there, trial)
-        if rest is not None:
-            rest[expected <= 0] = 0.0
-            turn = new_gradient - half_gradient(objective, there, trial._replace(jacobian=linear.jacobian))
-            learn_curvature(rest, step, new_gradient - gradient, turn, abs(gain) < NEAR * linear.chi2)
+        rest[expected <= 0] = 0.0
+        turn = turn_of(trial.residuals, linear.jacobian, trial.jacobian, objective.named)
+        learn_curvature(rest, step, new_gradient - gradient, turn, abs(gain) < NEAR * linear.chi2)
         for new, old in zip((there, new_gradient, *trial), (here, gradient, *linear), strict=True):
             new[is_worse] = old[is_worse]
         here = there
@@ -199,5 +219,5 @@ def _descended(objective: Objective, here: Array, steps: int, tolerance: float) 
                 x[goes_on] for x in (moving, here, gradient, damping, quiet)
             )
             linear = Linearisation(*(x[goes_on] for x in linear))
-            rest = None if rest is None else rest[goes_on]
+            rest = rest[goes_on]
     return ends

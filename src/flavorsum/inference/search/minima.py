@@ -1,9 +1,7 @@
 """The minima of a likelihood, from many random starts."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,26 +9,9 @@ from flavorsum.core.progress import Progress, silent
 from flavorsum.dataset.datum import Role
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Likelihood
+from flavorsum.inference.search.breeding import first_of_each
 from flavorsum.inference.search.descent import Ends, descended
 from flavorsum.inference.search.objective import Objective
-
-# The fits multiply small matrices, for which several threads of BLAS are up to ten times slower than one.
-
-
-@cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be found.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object] = _controller().limit(limits=1, user_api="blas")
-    return limit
-
-
-# The minima of a likelihood, from many random starts.
 
 STARTS = 100
 FEW_STARTS = 5
@@ -99,11 +80,7 @@ class Minima:
 
 def first_of_each_level(chi2: Array) -> list[int]:
     """Return where each distinct value begins in a sorted array of χ²."""
-    kept: list[int] = []
-    for place, value in enumerate(chi2.tolist()):
-        if not kept or value > chi2[kept[-1]] + tolerance_at(value):
-            kept.append(place)
-    return kept
+    return first_of_each(chi2, SAME_CHI2)
 
 
 def with_precise_inputs_held(likelihood: Likelihood) -> Likelihood:

@@ -16,7 +16,8 @@ from flavorsum.pdg import ckm
 LATENT_SPREAD = 0.3
 NEAREST = 0.5  # the least and the greatest spread of a free parameter's starts, over its usual one
 FARTHEST = 15.0
-MOST_ENTRIES = 1_500_000  # in the Jacobian of one stack
+FEW_ENTRIES = 200_000  # in the Jacobian of some points. Fewer are not worth a second thread
+MOST_ENTRIES = 800_000  # in that of one stack
 
 
 class Linearisation(NamedTuple):
@@ -50,7 +51,13 @@ class Objective:
         self._prepare_starts(names)
         self._scale_amplitudes()
         self._inverse = np.linalg.inv(self.axes)
-        self.stack_size = max(8, MOST_ENTRIES // (self.size * (len(likelihood.terms) + 1)))
+
+    def stacks(self, count: int) -> list[Array]:
+        """Return the places of some points, dealt into stacks. These are the same on every machine."""
+        entries = count * self.size * (len(self.likelihood.terms) + 1)
+        pairs = -(-entries // (2 * MOST_ENTRIES))
+        stacks = max(min(2 * pairs, count // 4), 1) if entries > FEW_ENTRIES else 1
+        return np.array_split(np.arange(count), stacks)
 
     def _prepare_starts(self, names: Sequence[str]) -> None:
         """Note how widely each parameter is drawn for a start, and which ones no measurement holds."""
@@ -118,8 +125,9 @@ class Objective:
         if self.named == self.size:
             flat: Array = jacobian.reshape(-1, self.size) @ self.axes
             return flat.reshape(jacobian.shape)
-        jacobian[..., : self.named] = jacobian[..., : self.named] @ self.axes
-        return jacobian
+        rows = jacobian.reshape(-1, self.size)
+        rows[:, : self.named] = rows[:, : self.named] @ self.axes
+        return rows.reshape(jacobian.shape)
 
     @np.errstate(all="ignore")  # a step may go astray, and is then refused for its χ²
     def linear(self, points: Points) -> Linearisation:
@@ -128,7 +136,8 @@ class Objective:
         if self.named < self.size:
             chi2 += points.x**2 @ self.stiffness**2
         jacobian = self.scaled(jacobian)
-        is_sound = np.isfinite(chi2 + jacobian.sum(axis=(0, 2)))
+        # A slope that is not finite shows in the named parameters too, which feed the same amplitudes.
+        is_sound = np.isfinite(chi2 + jacobian[..., : self.named].sum(axis=(0, 2)))
         if not is_sound.all():
             residuals[:, ~is_sound] = jacobian[:, ~is_sound] = 0.0
         return Linearisation(np.where(is_sound, chi2, np.inf), residuals.T, jacobian.transpose(1, 0, 2))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.cores import in_threads
 from flavorsum.core.progress import Progress, silent
 from flavorsum.exact.rows import Array
 from flavorsum.inference.interval import Interval, Piece, Probe, joined
@@ -25,10 +26,11 @@ from flavorsum.inference.search.descent import (
     dot,
     eased,
     half_gradient,
-    is_small,
     learn_curvature,
     linear_errors,
+    no_rest,
     onto_walls,
+    turn_of,
 )
 from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
 from flavorsum.inference.search.objective import Objective
@@ -108,8 +110,9 @@ def _learn(rest: Array, step: _Step, here: _Place, trial: _Place, is_near: Array
     """Update the curvature of χ²/2 − t f that Gauss and Newton neglect."""
     rest[~step.is_convex] = 0.0
     bend = step.multiplier[:, None] * (trial.ascent - here.ascent)
-    turn = (trial.residuals[:, None, :] @ (trial.jacobian - here.jacobian))[:, 0]
-    learn_curvature(rest, step.step, trial.gradient - here.gradient - bend, turn - bend, is_near)
+    named = rest.shape[1]
+    turn = turn_of(trial.residuals, here.jacobian, trial.jacobian, named) - bend[:, :named]
+    learn_curvature(rest, step.step, trial.gradient - here.gradient - bend, turn, is_near)
 
 
 class Climber:
@@ -126,13 +129,11 @@ class Climber:
         self._bounds = np.array([(probe.low, probe.high) for probe in probes])
         self._are_angles = np.array([probe.is_angle for probe in probes])
         self._are_flat = np.array([probe.is_flat for probe in probes])
-        self._rng = np.random.default_rng(0)
 
     def reach(self, tasks: Tasks, excess: float, steps: int) -> Reached:
         """Return how far each task gets while χ² is at most `excess` above the least."""
-        count = -(-len(tasks.which) // self._objective.stack_size)
-        stacks = map(Tasks._make, zip(*(np.array_split(x, count) for x in tasks), strict=True))
-        found = [self._reach(stack, excess, steps) for stack in stacks]
+        stacks = [Tasks(*(x[own] for x in tasks)) for own in self._objective.stacks(len(tasks.which))]
+        found = in_threads(lambda stack: self._reach(stack, excess, steps), stacks)
         return Reached(*map(np.concatenate, zip(*found, strict=True)))
 
     @np.errstate(all="ignore")  # a step may go astray, and is then refused
@@ -165,7 +166,7 @@ class Climber:
         tops: Array = np.where(self._are_angles[tasks.which], start.height + np.pi, bounds)
         return tops
 
-    def _step(self, here: _Place, damping: Array, rest: Array | None, level: float) -> _Step:
+    def _step(self, here: _Place, damping: Array, rest: Array, level: float) -> _Step:
         slope = here.gradient - here.multiplier[:, None] * here.ascent
         diagonal = self._objective.curvatures(here.coordinates, slope) + damping[:, None]
         sides = np.stack([here.gradient, here.ascent], axis=2)
@@ -186,27 +187,11 @@ class Climber:
         there.height = here.height + np.where(self._are_angles[which], _wrapped(rise), rise)
         return there
 
-    def _trial(self, here: _Place, step: _Step, damping: Array, which: Array, signs: Array) -> _Place:
-        """Return the place after a step. One that leaves a narrow, curved valley is bent back into it."""
-        trial = self._moved(here, step.step, which, signs)
-        rows = np.flatnonzero(
-            self._are_flat[which] & (_gain(here, trial, step.multiplier) < 0.75 * step.expected)
-        )
-        if len(rows):
-            start = here.chosen(rows)
-            off = trial.chosen(rows)
-            excess = off.residuals - start.residuals - (start.jacobian @ step.step[rows, :, None])[:, :, 0]
-            pull = (excess[:, None, :] @ off.jacobian).transpose(0, 2, 1)
-            diagonal = self._objective.stiffness**2 + damping[rows, None]
-            bent = step.step[rows] - damped_solution(off.jacobian, diagonal, pull)[:, :, 0]
-            trial.put(rows, self._moved(start, bent, which[rows], signs[rows]))
-        return trial
-
     @np.errstate(all="ignore")
     def _reach(self, tasks: Tasks, excess: float, steps: int) -> Reached:
         level = self._least + excess
         # A quantity at its bound is stationary, and must be nudged off it.
-        nudge = NUDGE * self._rng.normal(size=tasks.coordinates.shape)
+        nudge = NUDGE * np.random.default_rng(0).normal(size=tasks.coordinates.shape)
         here = self._place(onto_walls(self._objective, tasks.coordinates + nudge), tasks.which, tasks.signs)
         first = here.height.copy()
         tops = self._tops(here, tasks)
@@ -216,13 +201,12 @@ class Climber:
         moving = np.arange(len(first))
         damping = np.full(len(first), 3.0)
         quiet = np.zeros(len(first), int)
-        rest = np.zeros((*nudge.shape, nudge.shape[1])) if is_small(here.jacobian) else None
+        rest = no_rest(self._objective, len(first))
         for _ in range(steps):
             step = self._step(here, damping, rest, level)
-            trial = self._trial(here, step, damping, tasks.which[moving], tasks.signs[moving])
+            trial = self._moved(here, step.step, tasks.which[moving], tasks.signs[moving])
             gain = _gain(here, trial, step.multiplier)
-            if rest is not None:
-                _learn(rest, step, here, trial, abs(gain) < excess)
+            _learn(rest, step, here, trial, abs(gain) < excess)
             is_worse = ~(gain > 0)
             trial.put(is_worse, here.chosen(is_worse))
             here = trial
@@ -244,7 +228,7 @@ class Climber:
             if has_ended.any():
                 moving, damping, quiet = (x[~has_ended] for x in (moving, damping, quiet))
                 here = here.chosen(~has_ended)
-                rest = None if rest is None else rest[~has_ended]
+                rest = rest[~has_ended]
         return best._replace(values=tasks.signs * best.values)
 
     def _record(self, best: Reached, moving: Array, here: _Place, multiplier: Array, excess: float) -> None:

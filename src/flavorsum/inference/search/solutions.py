@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from flavorsum.core.cores import serial_blas
 from flavorsum.core.progress import Progress, silent
 from flavorsum.core.reasons import Obstacle
 from flavorsum.dataset.datum import Datum
@@ -14,7 +15,7 @@ from flavorsum.exact.rows import Array
 from flavorsum.inference.answer import Outcome
 from flavorsum.inference.interval import Interval, Probe
 from flavorsum.inference.search.descent import Ends, linear_errors
-from flavorsum.inference.search.minima import Minima, one_thread, tolerance_at
+from flavorsum.inference.search.minima import Minima, tolerance_at
 from flavorsum.inference.search.profiles import CHI2_AT_95, Profiles
 from flavorsum.inference.search.structure import GenericPoint
 
@@ -221,7 +222,7 @@ class Fitted:
         return GenericPoint(self.likelihood)
 
     def settled(self, compute: Callable[[], Result]) -> Result:
-        with one_thread():
+        with serial_blas():
             return self.minima.settled(compute)
 
     def intervals(self, probes: Sequence[Probe]) -> dict[Probe, Interval]:

@@ -204,16 +204,8 @@ class Gauge:
         return [*found, tied] if self._is_free(tied) else found
 
     def _by_wave(self, model: Model) -> list[PhaseGroup]:
-        """Return the complex amplitudes of each wave, and last those of a user's own."""
         columns = self._objective.likelihood.space.columns
-        every = [name.removeprefix("Re ") for name in model.amplitude_parameters if name.startswith("Re ")]
-        waves = {
-            model.amplitude_name(x.name, n): n for n in range(len(model.waves)) for x in model.amplitudes
-        }
-        groups: list[PhaseGroup] = [[] for _ in range(len(model.waves) + 1)]
-        for name in every:
-            groups[waves.get(name, -1)].append((columns[f"Re {name}"], columns[f"Im {name}"]))
-        return groups
+        return [[(columns[f"Re {x}"], columns[f"Im {x}"]) for x in own] for own in model.amplitudes_by_wave()]
 
     def _is_free(self, group: PhaseGroup) -> bool:
         objective = self._objective
