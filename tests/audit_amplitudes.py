@@ -14,6 +14,7 @@ import flavorsum as fs
 
 NOT_FIXED = "the data do not fix it"
 SMALL_PART = 0.25  # of an interval's width
+MOVED_BY_SEED = 0.1  # of the half width of a 95% interval
 FOR_BOUNDED_BREAKING = 12  # channels; the fit with a bound on the breaking is slow for more
 NUMERICAL = 0.99  # of the convex fit's χ², whose linearisation ends at a finite accuracy
 FOR_CONVEX_FIT = 45
@@ -49,6 +50,10 @@ class Case:
     @cached_property
     def plain(self):
         return self.fitted()
+
+    @cached_property
+    def with_breaking(self):
+        return self.fitted(breaking="fitted")
 
     @cached_property
     def compared(self):
@@ -115,6 +120,31 @@ def assert_same_fit(first, second, rename=str, kinds=None):
 def check_the_name_and_the_seed(case):
     other = case.fitted(case.rename(case.process), **({"seed": 1} if "limits" in case.plain else {}))
     assert_same_fit(case.plain, other, case.rename, ("B", "A_CP", "S", "f_L"))
+
+
+def seed_shifts(first, second):
+    """How far each interval moves between two results, over its 95% half width, and whether it says so."""
+    for key in ("predictions", "ranges"):
+        theirs = {x["quantity"]: x for x in second.get(key, ())}
+        for own in first.get(key, ()):
+            other = theirs.get(own["quantity"])
+            ends = [(own[x], other[x]) for x in ("low95", "low", "high", "high95")] if other else []
+            finite = [end for pair in ends for end in pair if end is not None]
+            if finite and max(finite) > min(finite):
+                shift = max(
+                    math.inf if (x is None) != (y is None) else abs((x or 0) - (y or 0)) for x, y in ends
+                )
+                is_said = own.get("is_unsure") or other.get("is_unsure")
+                yield own["quantity"], 2 * shift / (max(finite) - min(finite)), bool(is_said)
+    if first.get("with_breaking"):
+        yield from seed_shifts(first["with_breaking"], second["with_breaking"])
+
+
+def check_the_seed(case):
+    """It moves no end of an interval, with or without breaking, unless the output says that it may."""
+    shifts = seed_shifts(case.with_breaking, case.fitted(breaking="fitted", seed=1))
+    moved = [(name, shift) for name, shift, is_said in shifts if shift > MOVED_BY_SEED and not is_said]
+    assert not moved, moved
 
 
 def check_the_terms(case):
@@ -245,7 +275,7 @@ def check_random_breaking(case):
     """It fits no worse than the limit, and an interval does not narrow by it."""
     if not case.plain["predictions"] and not case.plain["degrees_of_freedom"]:
         return
-    result = case.fitted(breaking="fitted")
+    result = case.with_breaking
     broken = result["with_breaking"]
     if broken is None:
         assert "Only the photon feeds" in " ".join(result["answers"])
@@ -300,5 +330,6 @@ CHECKS = (
     check_the_limits,
     check_what_is_not_fixed,
     check_random_breaking,
+    check_the_seed,
     check_models,
 )

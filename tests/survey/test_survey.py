@@ -12,11 +12,11 @@ import pytest
 from helpers import COMMAND, run_apart
 
 import flavorsum as fs
+from flavorsum.core import workers
 from flavorsum.core.reasons import Cause
 from flavorsum.dataset.modes import listed_fractions
 from flavorsum.hadrons import catalogue
 from flavorsum.hadrons.particles import is_closed, particles
-from flavorsum.survey import executors
 
 
 def key(process):
@@ -149,7 +149,7 @@ def fragile(folder, task):
 
 
 def test_killed_workers_lose_nothing(tmp_path):
-    results = list(executors.run(partial(executors.local_pool, 2), partial(fragile, tmp_path), range(9)))
+    results = list(workers.run(partial(workers.local_pool, 2), partial(fragile, tmp_path), range(9)))
     assert sorted(results) == [(i, None if i == 5 else i * i) for i in range(9)]
 
 

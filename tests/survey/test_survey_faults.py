@@ -12,8 +12,8 @@ import pytest
 from distributed import LocalCluster
 
 import flavorsum as fs
-from flavorsum.survey import executors
-from flavorsum.survey import executors as cluster
+from flavorsum.core import workers
+from flavorsum.survey import cluster
 from flavorsum.survey.work import Checkpoint
 
 ROWS = [{"process": "D0 -> P+ P-", "error": None}]
@@ -47,7 +47,7 @@ def test_another_edition_of_the_pdg_is_stale(tmp_path, monkeypatch):
     small_survey(checkpoint=tmp_path, progress=lambda *step: steps.append(step))
     assert len(steps) == 1
     monkeypatch.setattr("flavorsum.pdg.listings.edition", lambda: "2028")
-    monkeypatch.setattr(executors, "_starts", lambda executor: False)
+    monkeypatch.setattr(workers, "_starts", lambda executor: False)
     small_survey(checkpoint=tmp_path, progress=lambda *step: steps.append(step))
     assert len(steps) > 2
 
@@ -78,7 +78,7 @@ def test_a_script_without_a_main_guard(tmp_path):
 
 def test_windows_gets_at_most_61_workers(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert executors.local_size(128) == 61
+    assert workers.local_size(128) == 61
 
 
 @contextmanager
@@ -131,7 +131,7 @@ def test_a_killed_dask_worker_loses_nothing(tmp_path):
 
     with dask(2) as running:
         results = list(
-            executors.run(partial(cluster.cluster_pool, running.scheduler_address), fragile, range(6))
+            workers.run(partial(cluster.cluster_pool, running.scheduler_address), fragile, range(6))
         )
     assert (tmp_path / "died").exists() and sorted(results) == [(i, i * i) for i in range(6)]
 
@@ -141,7 +141,7 @@ def test_ctrl_c_waits_for_a_safe_moment():
     results = []
     try:
         with pytest.raises(KeyboardInterrupt):
-            for result in executors.run(partial(executors.local_pool, 1), abs, range(50)):
+            for result in workers.run(partial(workers.local_pool, 1), abs, range(50)):
                 signal.raise_signal(signal.SIGINT)
                 results.append(result)
         assert 0 < len(results) < 50 and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -7,7 +7,7 @@ flavors, and a smaller part for each choice of its strange lines. So isospin is 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import permutations, product
+from itertools import count, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -96,8 +96,8 @@ def _assignments(factors: Sequence[Content]) -> Iterator[tuple[float, list[int],
 def _matchings(counts: tuple[int, ...]) -> Array:
     """Return every permutation of places that are sorted by flavor, which keeps each flavor's to itself."""
     rows = np.zeros((1, 0), np.int16)
-    for count in counts:
-        own = np.array(list(permutations(range(count))), np.int16) + rows.shape[1]
+    for size in counts:
+        own = np.array(list(permutations(range(size))), np.int16) + rows.shape[1]
         rows = np.hstack([np.repeat(rows, len(own), axis=0), np.tile(own, (len(rows), 1))])
     return rows
 
@@ -255,33 +255,81 @@ def mean_rate(flow: Flow) -> MeanRate:
     return MeanRate(powers[first], len(_orderings(flow)) * np.bincount(places, squares))
 
 
-@lru_cache(maxsize=64)
-def likeness(flows: tuple[Flow, ...], sizes: DiagramSizes) -> Array:
+def likeness(flows: Sequence[Flow], sizes: DiagramSizes) -> Array:
     """Return the relative covariance of some rates of one system, none of which is forbidden.
 
     It is Σ C_ij² over the orders i and j of two rates, divided by their means, where C is the covariance of
     the amplitudes. Each sum rule of isospin is a null vector of it.
     """
-    from scipy.sparse import csr_array
+    numbers = list(map(_number, flows))
+    known = [_known_likeness(flow, sizes) for flow in flows]
+    index = None
+    # The next question of a system has mostly the same rates, so only the rows of new ones are computed.
+    for row in sorted(range(len(flows)), key=lambda row: len(known[row])):
+        if all(number in known[row] for number in numbers):
+            continue
+        index = index or _Index(flows, sizes)
+        for column, value in enumerate(index.likeness_of(row).tolist()):
+            known[row][numbers[column]] = known[column][numbers[row]] = value
+    return np.array([[own[number] for number in numbers] for own in known])
 
-    every = [(row, part) for row, flow in enumerate(flows) for part in _diagrams(flow)]
-    keys, columns = np.unique(
-        np.concatenate([_keys(x.lines, x.table) for _, x in every]), return_inverse=True
-    )
-    rows = np.concatenate([np.full(len(x.values), row) for row, x in every])
-    weighted = np.concatenate([x.values * _variances(x.powers, sizes) for _, x in every])
-    by_key = csr_array((weighted, (columns, rows)), shape=(len(keys), len(flows)))
-    squares = np.zeros((len(flows), len(flows)))
-    for row, flow in enumerate(flows):
-        parts = [part for own, part in every if own == row]
+
+_NUMBERS = count()
+
+
+@cache
+def _number(flow: Flow) -> int:
+    """Return a key that is quicker to look up than the flow."""
+    return next(_NUMBERS)
+
+
+@lru_cache(maxsize=1024)
+def _known_likeness(flow: Flow, sizes: DiagramSizes) -> dict[int, float]:
+    return {}
+
+
+class _Weighted(NamedTuple):
+    """The `keys` of a decay's diagrams, their `values` times their variances, and the `mean` of one order."""
+
+    keys: Array
+    values: Array
+    mean: float
+
+
+@lru_cache(maxsize=256)
+def _weighted(flow: Flow, sizes: DiagramSizes) -> _Weighted:
+    parts = _diagrams(flow)
+    keys = np.concatenate([_keys(x.lines, x.table) for x in parts])
+    values = np.concatenate([x.values * _variances(x.powers, sizes) for x in parts])
+    return _Weighted(keys, values, mean_rate(flow).at(sizes) / len(_orderings(flow)))
+
+
+class _Index:
+    """The diagrams of some decays in one order of their products, sorted by their keys."""
+
+    def __init__(self, flows: Sequence[Flow], sizes: DiagramSizes) -> None:
+        self._flows = flows
+        keys, values, means = zip(*(_weighted(flow, sizes) for flow in flows), strict=True)
+        every = np.concatenate(keys)
+        order = every.argsort()
+        self._keys = every[order]
+        self._values = np.concatenate(values)[order]
+        self._owners = np.arange(len(flows)).repeat(list(map(len, keys)))[order]
+        self._means = np.array(means)
+
+    def likeness_of(self, row: int) -> Array:
+        """Return the likeness of one of the decays with each."""
+        parts = _diagrams(self._flows[row])
+        orderings = _orderings(self._flows[row])
         values = np.concatenate([x.values for x in parts])
-        for places in _orderings(flow):
+        squares = np.zeros(len(self._flows))
+        for places in orderings:
             moved = np.concatenate([_reordered(part, places) for part in parts])
             order = moved.argsort()  # sorted keys are found several times as fast
-            found = keys.searchsorted(moved[order]).clip(max=len(keys) - 1)
-            is_shared = keys[found] == moved[order]
-            squares[row] += (values[order[is_shared]] @ by_key[found[is_shared]]) ** 2
-    means = np.array([mean_rate(flow).at(sizes) for flow in flows])
-    counts = np.array([len(_orderings(flow)) for flow in flows])
-    relative: Array = squares * counts / np.outer(means, means)
-    return relative
+            first, last = (self._keys.searchsorted(moved[order], side) for side in ("left", "right"))
+            counts = last - first
+            shared = np.arange(counts.sum()) + (last - counts.cumsum()).repeat(counts)
+            products = values[order].repeat(counts) * self._values[shared]
+            squares += np.bincount(self._owners[shared], products, len(squares)) ** 2
+        relative: Array = squares / (len(orderings) * self._means[row] * self._means)
+        return relative

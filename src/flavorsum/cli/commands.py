@@ -48,6 +48,7 @@ from flavorsum.formats.files import (
     stream,
     write_document,
 )
+from flavorsum.hadrons.digest import cache_folder
 from flavorsum.reading.system import held_system, system_of
 from flavorsum.reports import plots
 from flavorsum.reports.display import Display
@@ -400,13 +401,10 @@ def read_data(
 
 
 def _cache_folder() -> Path | None:
-    from platformdirs import user_cache_path
-
-    try:
-        return user_cache_path("flavorsum", appauthor=False, ensure_exists=True)
-    except (OSError, RuntimeError):
+    folder = cache_folder()
+    if not folder:
         typer.echo("There is no cache folder, so this survey cannot resume. Use --checkpoint.", err=True)
-        return None
+    return folder
 
 
 @app.command(**example("survey --initial D0 --bodies 2 --measured"))

@@ -335,6 +335,9 @@ class ReasonedError(FlavorsumError):
         self.system = system
         self.parts = parts
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.system, *self.parts)
+
 
 def as_found(value: Measurement | Missing) -> Found:
     return Estimate.of(value) if isinstance(value, Measurement) else value

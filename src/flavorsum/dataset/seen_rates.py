@@ -5,17 +5,17 @@ K_S and K_L stay as they were measured. Only a method that needs no complete sys
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from flavorsum.core.measurement import Estimate, Factor, Found, Limit, Missing, Relative, central, error
-from flavorsum.core.quantity import B, Quantity
+from flavorsum.core.quantity import B, FinalState, Quantity
 from flavorsum.core.reasons import Obstacle
 from flavorsum.core.user_data import DataChoice
 from flavorsum.dataset.as_measured import anchor
 from flavorsum.dataset.dataset import LeftOut, lifetime_of, too_new_references
 from flavorsum.dataset.kaons import StateSum, in_flavor_states
-from flavorsum.dataset.modes import ByFinalState, as_seen, listed_as_seen
+from flavorsum.dataset.modes import as_seen, listed_as_seen
 from flavorsum.dataset.replacements import leading_factors, value_of
 from flavorsum.dataset.rows import RowAccount, replaced_rows
 from flavorsum.dataset.values import Values
@@ -153,12 +153,9 @@ class SeenRates:
         yield from (own | modes | values.sums(parent)).items()
 
     def _listed(self, parent: Particle) -> Iterator[tuple[StateSum, Found]]:
-        listed: ByFinalState = listed_as_seen(parent)
-        for states, found in listed.items():
-            if any(self.systems.has(Decay(parent, state)) for state in states):
-                is_labelled = not any(map(mixed_kaons, states))  # an entry for K0 may mean twice K_S
-                meant = dict(in_flavor_states(parent, states, listed))[states] if is_labelled else found
-                yield states, self.values.current(meant, parent.name, states)
+        keys = frozenset((len(x.state), self.systems.key(x)) for x in self.systems.decays)
+        for states, found in _listed_in(parent, self.systems.key, keys):
+            yield states, self.values.current(found, parent.name, states)
 
     def _is_chosen(self, rate: Rate) -> bool:
         measured = rate.measured
@@ -298,6 +295,28 @@ class SeenRates:
         }
         replaced = tuple(replaced_rows(values)) if user.labels else ()
         return RowAccount(user.unmatched, unused, user.remarks, user.columns, replaced, self._choice.averages)
+
+
+@lru_cache(maxsize=256)
+def _listed_in(
+    parent: Particle, key: Callable[[Decay], Key], systems: frozenset[tuple[int, Key]]
+) -> list[tuple[StateSum, Found]]:
+    """Return the entries of a parent that have a decay of some systems, given by their sizes and keys."""
+    listed = listed_as_seen(parent)
+    sizes = {size for size, _ in systems}
+    entries = []
+    for states, found in listed.items():
+        if any(len(x) in sizes and (len(x), _key_of(key, parent, x)) in systems for x in states):
+            is_labelled = not any(map(mixed_kaons, states))  # an entry for K0 may mean twice K_S
+            entries.append(
+                (states, dict(in_flavor_states(parent, states, listed))[states] if is_labelled else found)
+            )
+    return entries
+
+
+@cache
+def _key_of(key: Callable[[Decay], Key], parent: Particle, state: FinalState) -> Key | None:
+    return key(standard(Decay(parent, state))) if flavor_states(parent, state) else None
 
 
 def _behind(estimate: Estimate) -> Iterator[Factor]:

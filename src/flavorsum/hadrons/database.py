@@ -12,7 +12,7 @@ _RANGE = re.compile(r"([\d.]+) TO (?:([\d.]+) TO )?([\d.]+)", re.IGNORECASE)
 
 
 @cache
-def _file() -> Path:
+def database_file() -> Path:
     """Return the package's database. Importing the package would take longer than all our queries."""
     package = find_spec("pdg")
     if package and package.origin and (usual := Path(package.origin).with_name("pdg.sqlite")).is_file():
@@ -32,7 +32,7 @@ def query(sql: str, *values: object) -> list[Any]:
     import sqlite3
 
     # A connection of its own is safe in any thread, and after a fork.
-    with closing(sqlite3.connect(f"{_file().as_uri()}?mode=ro&immutable=1", uri=True)) as connection:
+    with closing(sqlite3.connect(f"{database_file().as_uri()}?mode=ro&immutable=1", uri=True)) as connection:
         cursor = connection.execute(sql, values)
         return list(map(_row_type(tuple(column[0] for column in cursor.description))._make, cursor))
 

@@ -73,6 +73,9 @@ class Particle:
     listing: str = ""
     is_antiparticle: bool = False
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def quarks(self) -> str:
         return self.content if self.content.isalpha() else ""

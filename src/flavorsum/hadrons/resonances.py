@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from flavorsum.hadrons.database import estimated_range, query
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.notation import BAR_AFTER, BAR_BEFORE, BAR_BESIDE, SPIN_ZERO
 from flavorsum.hadrons.particle_table import (
     Flavor,
@@ -233,7 +234,7 @@ def _has_isospin_of(row: Any, like: tuple[Particle, ...]) -> bool:
     return bool(row.quantum_i == isospin or is_named_baryon)
 
 
-@cache
+@digested
 def resonances() -> dict[str, Resonance]:
     """Return the resonances that the catalogue lacks, by name without the charge."""
     masses = defaultdict(list)

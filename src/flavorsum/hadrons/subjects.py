@@ -84,13 +84,20 @@ class Subjects:
         found = {i: particles_in(self.table, i) for i in self.indices}
         return decays_of({i: [p.name for p in channel] for i, channel in found.items() if channel})
 
+    @cached_property
+    def _members(self) -> list[list[str]]:
+        """Return the names of each multiplet's members, as the catalogue has them if it does."""
+        return [
+            [particle.name if (particle := find_particle(name)) else name for name in multiplet.names]
+            for multiplet in self.table.system.multiplets
+        ]
+
     def names(self, index: int) -> ChannelNames:
-        channel = self.table[index]
-        initial, final = (
-            [particle.name if (particle := find_particle(name)) else name for name in side]
-            for side in (channel.initial, channel.final)
-        )
-        return tuple(initial), final_state(final)
+        names = [
+            own[state] for own, state in zip(self._members, self.table.states[index].tolist(), strict=True)
+        ]
+        count = len(self.table.system.initial)
+        return tuple(names[:count]), final_state(names[count:])
 
     def quantity(self, kind: Kind, index: int) -> Quantity:
         initial, final = self.names(index)

@@ -49,6 +49,7 @@ class Interval(NamedTuple):
     upper bound, `at_bound` is −1 or 1, and the other end is a limit.
 
     One that comes from a distribution is central, around the median. It has the values at `QUANTILES` too.
+    One `is_unsure` if the search may have stopped short of an end.
     """
 
     value: float | None
@@ -57,6 +58,7 @@ class Interval(NamedTuple):
     high95: float
     at_bound: int = 0
     quantiles: tuple[float, ...] = ()
+    is_unsure: bool = False
 
     @staticmethod
     def exactly(value: float) -> "Interval":
@@ -97,7 +99,8 @@ class Interval(NamedTuple):
             return min(max(end, least), most)
 
         pieces = tuple((cut(low), cut(high)) for low, high in self.pieces)
-        return Interval(self.value, pieces, cut(self.low95), cut(self.high95)).marked_at(least, most)
+        inside = Interval(self.value, pieces, cut(self.low95), cut(self.high95), is_unsure=self.is_unsure)
+        return inside.marked_at(least, most)
 
     def marked_at(self, least: float, most: float) -> "Interval":
         """Return the interval, marked as a limit if its value is at a physical bound that it reaches."""
@@ -115,7 +118,8 @@ class Interval(NamedTuple):
         pieces = sorted(_scaled(piece, factor) for piece in self.pieces)
         side = self.at_bound if factor > 0 else -self.at_bound
         quantiles = tuple(factor * x for x in self.quantiles if factor > 0)
-        return Interval(value, tuple(pieces), *_scaled((self.low95, self.high95), factor), side, quantiles)
+        wide = _scaled((self.low95, self.high95), factor)
+        return Interval(value, tuple(pieces), *wide, side, quantiles, self.is_unsure)
 
     @property
     def centre(self) -> float | None:

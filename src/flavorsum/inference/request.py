@@ -256,6 +256,11 @@ class Request:
         return bool(self._only or self._exclude)
 
     @property
+    def has_own_inputs(self) -> bool:
+        """Return whether it has anything that may be meant for one system among several."""
+        return bool(self._file or self.has_words or self._parameters or self.options.get("without"))
+
+    @property
     def is_plain(self) -> bool:
         """Return whether the call leaves the Hamiltonian, its parameters and phase space as they are."""
         others = {name: x for name, x in self.options.items() if name not in _HARMLESS}
@@ -268,6 +273,8 @@ class Request:
 
         The file, and each word of `only`, `exclude` and `without`, must be of use to one of them.
         """
+        if self._is_shared:
+            return self
         if self._file:
             readers = [
                 *(partial(self._rows_of_system, x, ()) for x in solvers),

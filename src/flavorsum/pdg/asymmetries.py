@@ -6,12 +6,12 @@ All are (Γ(Q) − Γ(Q̄))/(Γ(Q) + Γ(Q̄)), where Q is the hadron that holds 
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 from flavorsum.core.measurement import Estimate, Found, Measurement, Missing, Mode
 from flavorsum.core.quantity import FinalState
 from flavorsum.core.reasons import Cause, Remark
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.final_states import as_seen_with_k_s, flavor_states, mixed_kaons
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
@@ -43,7 +43,7 @@ class _Whole(NamedTuple):
     sign: int
 
 
-@cache
+@digested
 def listed_asymmetries(parent: Particle) -> tuple[Mode, ...]:
     """Return A_CP of each final state. An entry that gives no value is there with the reason."""
     return tuple(mode for modes in asymmetries_by_entry(parent).values() for mode in modes)

@@ -4,11 +4,11 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 
 from flavorsum.core.measurement import Estimate, Found, Measurement, Missing
 from flavorsum.core.quantity import ALPHA, F_L, PHI, Kind, Quantity, S
 from flavorsum.core.reasons import Cause, Remark
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.final_states import as_seen_with_k_s, body, flavor_states
 from flavorsum.hadrons.names import find_particle
 from flavorsum.hadrons.particles import Particle
@@ -39,7 +39,7 @@ _PARTIAL = {S: r"S ?\(", F_L: r"(?:Gamma|width)\(L\)/Gamma|[Ff]\(L\)"}
 _UNITS = {"": 1.0, "rad": 1.0, "degrees": math.pi / 180}
 
 
-@cache
+@digested
 def listed_parameters(particle: Particle) -> dict[Quantity, list[Found]]:
     """Return the entries for each quantity of a particle and of its antiparticle, which share a listing."""
     found = defaultdict(list)

@@ -8,6 +8,7 @@ from flavorsum.core.measurement import Estimate, Found, Measurement, Missing, Mo
 from flavorsum.core.quantity import FinalState
 from flavorsum.core.reasons import Cause, Remark
 from flavorsum.hadrons import catalogue
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.final_states import conjugate, flavor_states, transition_of
 from flavorsum.hadrons.particles import Particle
 from flavorsum.pdg import listings
@@ -34,7 +35,7 @@ _WHOLE_WIDTH = re.compile(r"(?:presumably )?\(?~? ?(100|99\.\d+)\)?E-2")
 WHOLE_ERROR = 0.01  # the error of a mode that is all of the width, if none is given
 
 
-@cache
+@digested
 def listed_modes(parent: Particle) -> tuple[Mode, ...]:
     """Return the modes among known particles. An entry that gives no value is there with the reason."""
     return tuple(mode for modes in modes_by_entry(parent).values() for mode in modes)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from flavorsum.core.measurement import Measurement, Missing
 from flavorsum.core.quantity import HBAR
 from flavorsum.core.reasons import Cause
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.final_states import MIXED_KAONS, NEUTRAL_KAONS, body
 from flavorsum.hadrons.particles import Particle, particles
 from flavorsum.pdg import listings
@@ -79,6 +80,7 @@ def _energy(particle: Particle, data_type: str, what: str) -> Measurement | Miss
     return Measurement(found.value * unit, found.error_plus * unit, found.error_minus * unit, found.source)
 
 
+@digested
 def mass(particle: Particle) -> Measurement | Missing:
     """Return the mass of a particle in MeV."""
     return _energy(particle, "M", "mass")
@@ -94,6 +96,7 @@ def _neutral_kaon_lifetime() -> Measurement | Missing:
     return Measurement(2 / sum(1 / x.value for x in known), 0.0, 0.0, source)
 
 
+@digested
 def lifetime(particle: Particle) -> Measurement | Missing:
     """Return the lifetime in seconds, which for a resonance is ħ over its width."""
     if particle.name in NEUTRAL_KAONS:

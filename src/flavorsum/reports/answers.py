@@ -184,7 +184,8 @@ def interval_data(found: Interval) -> Record:
     """Return an interval for JSON. An end of the 95% interval that χ² does not stop is None."""
     inner = {"value": found.value, "low": found.low, "high": found.high, "pieces": found.pieces}
     limit = {"is_limit": "upper" if found.at_bound < 0 else "lower"} if found.at_bound else {}
-    return inner | {"low95": finite(found.low95), "high95": finite(found.high95)} | limit
+    unsure = {"is_unsure": True} if found.is_unsure else {}
+    return inner | {"low95": finite(found.low95), "high95": finite(found.high95)} | limit | unsure
 
 
 def answer_data(answer: Answer) -> Record:
@@ -232,6 +233,15 @@ def unexplained_sentence(far: Sequence[Unexplained]) -> Iterator[str]:
     if far:
         named = [f"{name}, by {sigmas:.1f} σ" for name, sigmas in far]
         yield f"Even with breaking, these differ from what the other data give: {some(named)}."
+
+
+def unsure_sentence(answers: Sequence[Answer]) -> Iterator[str]:
+    """Yield a sentence on the intervals that may depend on the seed, if there are any."""
+    if names := list(dict.fromkeys(x.target.name for x in answers if x.interval and x.interval.is_unsure)):
+        yield (
+            f"The search could not confirm every end of these intervals, which may move with --seed and "
+            f"--starts: {some(names)}."
+        )
 
 
 def coverage_sentences(answers: Sequence[Answer]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from flavorsum.amplitudes.kinematics import Kinematics
@@ -10,13 +11,20 @@ from flavorsum.core.measurement import Estimate
 from flavorsum.core.system import System
 from flavorsum.core.user_data import DataChoice
 from flavorsum.dataset.dataset import Dataset
+from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.final_states import as_listed, is_observable
 from flavorsum.hadrons.particles import particles
+from flavorsum.inference.fit.options import FITTED, FitOptions
+from flavorsum.inference.predict.predictors import predicted
+from flavorsum.inference.request import Request
 from flavorsum.inference.rules.analysis import Findings, RuleAnalysis
 from flavorsum.inference.rules.rule_tests import RuleTest
+from flavorsum.reading.models.source import ModelSource
+from flavorsum.reports.answers import finite
 from flavorsum.reports.comparison.findings import polarised_tests
 from flavorsum.reports.labels import named_terms
 from flavorsum.reports.measurements import caveat, uncertain_inputs
+from flavorsum.reports.prediction.document import value_text
 from flavorsum.solver.choice import solver_for
 
 Record = dict[str, Any]
@@ -58,8 +66,26 @@ def _tests(plain: Findings, corrected: Findings) -> Iterator[Record]:
         }
 
 
-def _completing(findings: Findings) -> Iterator[Record]:
-    """Yield the single measurements that would make a test, with what that test predicts for them."""
+@lru_cache(maxsize=1 << 12)
+def _predicted(quantity: str, before: int | None) -> Record | None:
+    """Return what `predict` gives for a quantity, or None if that has no number."""
+    options = FitOptions(breaking=FITTED)
+    try:
+        answer, *_ = predicted([quantity], Request(before=before), ModelSource(None, ()), options).answers
+    except FlavorsumError:
+        return None
+    if not answer.interval:
+        return None
+    figures = {
+        "value": answer.value,
+        "low": finite(answer.interval.low),
+        "high": finite(answer.interval.high),
+    }
+    return figures | {"method": answer.method.value, "text": value_text(answer)}
+
+
+def _completing(findings: Findings, before: int | None) -> Iterator[Record]:
+    """Yield the single measurements that would make a test, with the rule's value and that of `predict`."""
     table = findings.observables.table
     is_weak_decay = any(particles()[name].is_weak for name in table.system.initial[0].names)
     for answer in findings.predictions:
@@ -72,14 +98,16 @@ def _completing(findings: Findings) -> Iterator[Record]:
         is_isospin = table.system.symmetry == "I" or findings.breaking.is_all_orders(rule.order)
         is_circular = is_isospin and any(x.assumes_isospin for x in rule.inputs)
         if not others and not answer.known.use and is_seen and not is_circular:
+            kind = "A_CP" if findings.kind == CP else "B"
             yield {
                 "process": str(channel),
-                "observable": "A_CP" if findings.kind == CP else "B",
+                "observable": kind,
                 "order": rule.order,
                 "all_orders": findings.breaking.is_all_orders(rule.order),
                 "value": answer.value,
                 "error": math.hypot(rule.experimental_error, rule.breaking_error),
                 "limit": answer.known.limit,
+                "predicted": _predicted(f"{kind}({channel})", before),
                 **_origin(rule.inputs),
             }
 
@@ -101,5 +129,5 @@ def evidence(rates: System, asymmetries: System | None, choice: DataChoice) -> R
         plain, corrected = (analysis.findings[place] for analysis in analyses)
         polarised += [test for x in analyses[0].polarised for test in polarised_tests(x)] if not place else []
         tests += _tests(plain, corrected)
-        completing += _completing(plain)
+        completing += _completing(plain, choice.before)
     return {"tests": tests, "completing": completing, "polarised_tests": polarised}

@@ -139,7 +139,7 @@ def survey(
     workers, scheduler: the number of local processes, or the address of a Dask scheduler.
     checkpoint: a file or folder in which finished work is kept, and from which it resumes.
     """
-    from flavorsum.survey.executors import leave_if_starting_worker
+    from flavorsum.core.workers import leave_if_starting_worker
     from flavorsum.survey.rows import SurveyRequest
     from flavorsum.survey.work import grouped, solve_all
 

@@ -13,12 +13,12 @@ from typing import Any, BinaryIO
 from filelock import FileLock
 
 from flavorsum.core.progress import Progress
+from flavorsum.core.workers import local_pool, run
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.formats.document import counted
 from flavorsum.hadrons.processes import Process
 from flavorsum.reading.files import PathLike
-from flavorsum.survey import executors
-from flavorsum.survey.executors import cluster_pool
+from flavorsum.survey.cluster import cluster_pool
 from flavorsum.survey.rows import (
     MultipletNames,
     ProcessGroup,
@@ -176,9 +176,9 @@ def solve_all(
     """Return the rows, and the file of the checkpoint."""
     saved = Checkpoint(checkpoint, settings, [versions(), groups])
     pending = [index for index in range(len(groups)) if index not in saved.done]
-    pool = partial(cluster_pool, scheduler) if scheduler else partial(executors.local_pool, workers)
+    pool = partial(cluster_pool, scheduler) if scheduler else partial(local_pool, workers)
     work = partial(solve_group, request=request, expected=versions())
-    for place, rows in executors.run(pool, work, [groups[index] for index in pending]):
+    for place, rows in run(pool, work, [groups[index] for index in pending]):
         group = groups[pending[place]]
         saved.add(
             pending[place],

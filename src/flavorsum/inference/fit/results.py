@@ -286,9 +286,16 @@ class FitResults:
             setting.table.system, setting.second_is_random, options.given_breaking, options.second_term
         )
         likelihood = setting.with_scale_held(self.symmetric)
+        probes = [x.probe for x in wanted if x.probe]
         with serial_blas():
             random = RandomFit(
-                likelihood, setting.measured_rows, prior, options.starts, options.seed, options.progress
+                likelihood,
+                setting.measured_rows,
+                prior,
+                probes,
+                options.starts,
+                options.seed,
+                options.progress,
             )
         return WithBreaking(setting, random, wanted, [*_marks(wanted), *_parameter_marks(wanted)])
 

@@ -22,7 +22,7 @@ from flavorsum.inference.fit.setting import Setting
 from flavorsum.inference.interval import Interval, Probe
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.prior import Prior, SecondTerm
-from flavorsum.inference.search.breeding import UNLIKE, bred
+from flavorsum.inference.search.breeding import UNLIKE, bred, unlike
 from flavorsum.inference.search.descent import Ends, damped_solution, descended, no_rest
 from flavorsum.inference.search.minima import (
     FEW_STARTS,
@@ -128,7 +128,8 @@ class _Stage(NamedTuple):
 class RandomFit:
     """The fit with a random breaking of the symmetry.
 
-    `sizes` are those of the breaking and of a random second weak term that the `minima` are for.
+    `sizes` are those of the breaking and of a random second weak term that the `minima` are for. Those
+    are the ones that differ in some of the `probes`.
     """
 
     def __init__(
@@ -136,6 +137,7 @@ class RandomFit:
         likelihood: Likelihood,
         measured_rows: Sequence[int],
         sizes: Prior,
+        probes: Sequence[Probe],
         starts: int | None = None,
         seed: int = 0,
         progress: Progress = silent,
@@ -165,7 +167,9 @@ class RandomFit:
             # The scales and the sizes must be those of the best minimum.
             if stage.ends.chi2[0] > settled.ends.chi2[0] - UNLIKE:
                 break
-        self.minima = _with_free_inputs(likelihood.with_models(self._model.adding([stage.term])), stage)
+        self.minima = _with_free_inputs(
+            likelihood.with_models(self._model.adding([stage.term])), stage, probes
+        )
 
     def _symmetric_starts(self, search: Search, count: int) -> Array:
         """Return the best minima of the symmetry limit, and a fair sample of the others."""
@@ -226,13 +230,14 @@ def _followed(last: _Stage, term: RandomBreaking, most: int) -> Array:
     return np.hstack([coordinates[chosen, :named], new.reshape(len(chosen), -1).view(float)])
 
 
-def _with_free_inputs(likelihood: Likelihood, stage: _Stage) -> Minima:
+def _with_free_inputs(likelihood: Likelihood, stage: _Stage, probes: Sequence[Probe]) -> Minima:
     """Return the minima that are near the best, once the CKM parameters and the lifetimes vary too."""
     near = stage.ends.chosen(stage.ends.chi2 < stage.ends.chi2[0] + FOLLOWED_WITHIN / 2)
     objective = Objective(likelihood)
-    starts = likelihood.taken_from(stage.objective.likelihood, stage.objective.physical(near.coordinates))
-    ends = descended(objective, objective.coordinates(starts), 100, 1e-5)
-    return Minima(objective, ends, np.append(ends.chi2, stage.ends.chi2[len(ends.chi2) :]))
+    points = likelihood.taken_from(stage.objective.likelihood, stage.objective.physical(near.coordinates))
+    starts = unlike(objective, Ends(near.chi2, objective.coordinates(points)), probes)
+    ends = descended(objective, starts.coordinates, 100, 1e-4)
+    return Minima(objective, ends, stage.ends.chi2)
 
 
 def beyond_named(jacobian: Array, named: int) -> Array:

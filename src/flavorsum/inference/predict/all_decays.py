@@ -1,18 +1,24 @@
 """The rates of all decays of one parent, each as `predict` gives it alone."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from itertools import count, islice
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from multiprocessing import parent_process
+from typing import NamedTuple
 
 import numpy as np
 
+from flavorsum.core.cores import core_count, serial_blas
 from flavorsum.core.measurement import Estimate, Reason, central
 from flavorsum.core.progress import Progress
 from flavorsum.core.reasons import Obstacle
+from flavorsum.core.workers import leave_if_starting_worker, local_pool, run
 from flavorsum.dataset.modes import listed_as_seen
 from flavorsum.dataset.replacements import value_of
 from flavorsum.dataset.seen_rates import Systems, decay_of
 from flavorsum.errors import FlavorsumError
+from flavorsum.exact.rows import Array
 from flavorsum.hadrons.families import has_two_bodies
 from flavorsum.hadrons.final_states import (
     NEUTRAL_KAONS,
@@ -26,19 +32,20 @@ from flavorsum.hadrons.final_states import (
 from flavorsum.hadrons.names import particle_named
 from flavorsum.hadrons.open_decays import open_states
 from flavorsum.hadrons.particles import Particle, particles
-from flavorsum.hadrons.quark_flow import Key, multiplet_of, standard, system_key
+from flavorsum.hadrons.quark_flow import is_allowed, multiplet_of, standard, system_key
 from flavorsum.inference.answer import Answer, Section
 from flavorsum.inference.fit.options import FitOptions
 from flavorsum.inference.predict.by_diagrams import joint_covariance
 from flavorsum.inference.predict.evidence import Evidence
 from flavorsum.inference.predict.predictors import Answered, Questions, WholeParent, answers_to
-from flavorsum.inference.predict.question import FIT
+from flavorsum.inference.predict.question import FIT, checked_method
 from flavorsum.inference.request import Request
-from flavorsum.inference.statistical.rates import obstacle_for
 from flavorsum.reading.models.source import ModelSource
 
 MOST_STATES = 300_000
 MOST_DECAYS = 2_500
+FOR_WORKERS = 40  # decays
+MOST_WORKERS = 4  # each needs up to 250 MB
 MOST_TELLING = 5
 NEW_ERROR = 0.15  # of a first measurement, relative to its value
 LEAST_GAIN = 0.1
@@ -117,7 +124,7 @@ def _obstacle(decay: Decay, method: str | None) -> Obstacle | None:
     """Return why a decay need not be asked for."""
     if method == FIT and not has_two_bodies(decay):
         return Obstacle.NOT_TWO_BODIES
-    return Obstacle.FORBIDDEN if obstacle_for(decay) is Obstacle.FORBIDDEN else None
+    return None if is_allowed(decay) else Obstacle.FORBIDDEN
 
 
 def _rank(answer: Answer) -> tuple[list[str], bool, float]:
@@ -152,10 +159,59 @@ def _is_within_reach(decay: Decay, answer: Answer, reach: float) -> bool:
     )
 
 
-def _most_telling(
-    parent: Particle, unmeasured: Iterable[tuple[Evidence, dict[Decay, Answer]]]
-) -> Iterator[str]:
-    """Yield the decays whose measurement would narrow the others most, given the evidence of each system.
+class _Rows(NamedTuple):
+    """The `answers` for the decays of one system, and the texts that are `refused`.
+
+    `skipped` counts those that are not wanted. The `unmeasured` have this `covariance` of ln B.
+    """
+
+    answers: list[Answer]
+    refused: dict[str, FlavorsumError]
+    skipped: int = 0
+    unmeasured: tuple[tuple[Decay, Answer], ...] = ()
+    covariance: Array = np.zeros((0, 0))
+
+
+def _rows_of(
+    texts: list[str], request: Request, options: FitOptions, method: str | None, only_unmeasured: bool
+) -> _Rows:
+    """Return the rows for the decays of one system."""
+    unmeasured: dict[Decay, Answer] = {}
+    behind: list[Evidence] = []
+
+    def row(evidence: Evidence) -> Answer | None:
+        is_measured = _is_measured(evidence)
+        if only_unmeasured and is_measured:
+            return None
+        answer = _row(answers_to(evidence))
+        if answer.diagrams and answer.value and answer.target.is_fraction and not is_measured:
+            unmeasured[decay_of(evidence.question.quantity_of(evidence.question.lead))] = answer
+            behind.append(evidence)
+        return answer
+
+    with serial_blas():
+        try:
+            questions = Questions(texts, request, ModelSource(None, ()), options, method)
+            found = questions.answered(row)
+        except FlavorsumError as refusal:
+            return _Rows([], dict.fromkeys(texts, refusal))
+        rows = _Rows(list(filter(None, found)), questions.refused, found.count(None), (*unmeasured.items(),))
+        return rows._replace(covariance=joint_covariance(behind[0], list(unmeasured))) if behind else rows
+
+
+def _in_parallel(work: Callable[[list[str]], _Rows], systems: list[list[str]]) -> Iterator[tuple[int, _Rows]]:
+    """Yield the place and the rows of each system as it is done, on several cores if that pays."""
+    if sum(map(len, systems)) < FOR_WORKERS or core_count() == 1 or parent_process():
+        yield from enumerate(map(work, systems))
+        return
+    for place, rows in run(partial(local_pool, min(core_count(), MOST_WORKERS)), work, systems):
+        if rows is None:
+            raise FlavorsumError(f"The process that predicts {systems[place][0]} was killed. {_FEWER}")
+        yield place, rows
+
+
+def _most_telling(parent: Particle, systems: Sequence[_Rows]) -> Iterator[str]:
+    """Yield the decays whose measurement would narrow the others most.
 
     The gain of one is the sum of the logarithms of the factors by which the others' errors in ln B would
     shrink. Each is chosen as if those before it were measured.
@@ -164,9 +220,8 @@ def _most_telling(
 
     values = (x for x in listed_as_seen(parent).values() if isinstance(x, Estimate) and not x.free_inputs)
     reach = min(filter(lambda x: x > 0, (central(value_of(x)) for x in values)), default=0.0)
-    systems = [(list(rows.items()), joint_covariance(evidence, list(rows))) for evidence, rows in unmeasured]
-    rows = [row for own, _ in systems for row in own]
-    covariance = block_diag(*(own for _, own in systems))
+    rows = [row for own in systems for row in own.unmeasured]
+    covariance = block_diag(*(own.covariance for own in systems))
     is_open = np.array([_is_within_reach(decay, answer, reach) for decay, answer in rows], bool)
     for _ in range(min(MOST_TELLING, is_open.sum())):
         variances = covariance.diagonal()
@@ -193,7 +248,9 @@ def all_decays(
     progress: Progress,
 ) -> Answered:
     """Return the rate of each decay of a parent that has a number or a measurement, the largest first."""
+    leave_if_starting_worker()
     parent = _parent_named(name)
+    method = checked_method(method)
     is_conjugate = particle_named(name) != parent
     related, unrelated = _candidates(parent, request, bodies)
     if len(related) > MOST_DECAYS:
@@ -204,27 +261,30 @@ def all_decays(
     obstacles = {decay: _obstacle(decay, method) for decay in related}
     lacking = Counter[Reason]({Obstacle.NO_PARTNER: unrelated})
     lacking.update(filter(None, obstacles.values()))
-    texts = [_text(decay) for decay, obstacle in obstacles.items() if not obstacle]
+    by_system = defaultdict(list)
+    for decay in (decay for decay, obstacle in obstacles.items() if not obstacle):
+        by_system[not has_two_bodies(decay), system_key(decay)].append(_text(decay))
+    # Large systems with a fit take longest, and begin first.
+    systems = [by_system[key] for key in sorted(by_system, key=lambda x: (x[0], -len(by_system[x]), x))]
+    texts = [text for own in systems for text in own]
     if not texts:
         return Answered([], {}, WholeParent(parent.name, bodies, +lacking, is_conjugate=is_conjugate))
-    questions = Questions(texts, request, ModelSource(None, ()), options, method)
-    done = count()
-    unmeasured: dict[Key, tuple[Evidence, dict[Decay, Answer]]] = {}
-
-    def row(evidence: Evidence) -> Answer | None:
-        progress(f"predicting the decays of {parent.name}", next(done), len(texts))
-        is_measured = _is_measured(evidence)
-        if only_unmeasured and is_measured:
-            return None
-        answer = _row(answers_to(evidence))
-        if answer.diagrams and answer.value and answer.target.is_fraction and not is_measured:
-            decay = decay_of(evidence.question.quantity_of(evidence.question.lead))
-            unmeasured.setdefault(system_key(decay), (evidence, {}))[1][decay] = answer
-        return answer
-
-    found = questions.answered(row)
-    lacking.update(x.reason for x in found if x and x.reason)
-    telling = tuple(_most_telling(parent, unmeasured.values())) if unmeasured else ()
-    whole = WholeParent(parent.name, bodies, +lacking, found.count(None), telling, is_conjugate)
-    rows = (x for x in found if x and (x.interval or x.known.is_measured))
-    return Answered(sorted(rows, key=_rank), questions.refused, whole)
+    if request.has_own_inputs:
+        request = Questions(texts, request, ModelSource(None, ()), options, method).request
+    work = partial(_rows_of, request=request, options=options, method=method, only_unmeasured=only_unmeasured)
+    done: dict[int, _Rows] = {}
+    stage = f"predicting the decays of {parent.name}"
+    progress(stage, 0, len(texts))
+    for place, own in _in_parallel(work, systems):
+        done[place] = own
+        progress(stage, sum(len(systems[x]) for x in done), len(texts))
+    found = [done[place] for place in sorted(done)]
+    answers = [answer for own in found for answer in own.answers]
+    refused = {text: refusal for own in found for text, refusal in own.refused.items()}
+    if len(refused) == len(texts):
+        raise refused[texts[0]]
+    lacking.update(x.reason for x in answers if x.reason)
+    telling = tuple(_most_telling(parent, found)) if any(x.unmeasured for x in found) else ()
+    whole = WholeParent(parent.name, bodies, +lacking, sum(x.skipped for x in found), telling, is_conjugate)
+    rows = (x for x in answers if x.interval or x.known.is_measured)
+    return Answered(sorted(rows, key=_rank), refused, whole)

@@ -122,7 +122,8 @@ class _Diagrams:
                 rests_on=min(fit, alone, key=_length).rests_on or rests_on,
                 sources=fit.sources + sources,
             )
-            yield self._bounded(joint, density.pooled(fit.interval, powers.statistical, powers.fit), own)
+            pooled = density.pooled(fit.interval, powers.statistical, powers.fit)
+            yield self._bounded(joint, pooled, own, fit.interval.is_unsure)
 
     def covariance(self, decays: Sequence[Decay]) -> Array:
         logarithms = [self._rates.fraction([decay]) for decay in decays]
@@ -169,7 +170,9 @@ class _Diagrams:
         decay = decay_of(quantity_in(target.quantity, self._table))
         return [x for x in self._ceilings if decay in x.decays and not unit_of(x.measured)]
 
-    def _bounded(self, answer: Answer, density: Density, own: Sequence[Rate]) -> Answer:
+    def _bounded(
+        self, answer: Answer, density: Density, own: Sequence[Rate], is_unsure: bool = False
+    ) -> Answer:
         """Return an answer with the interval of a density, below the whole width and its own ceilings."""
         assert answer.diagrams
         if answer.target.quantity:
@@ -178,7 +181,7 @@ class _Diagrams:
         if own:
             has_limit = any(isinstance(x.measured, Limit) for x in own)
             about = about._replace(unbounded=density.interval().value, has_limit=has_limit)
-        interval = density.below(ceiling_of(x.measured) for x in own).interval()
+        interval = density.below(ceiling_of(x.measured) for x in own).interval()._replace(is_unsure=is_unsure)
         return replace(answer, outcome=interval, diagrams=about, coverage=self._coverage(answer))
 
     def _coverage(self, answer: Answer) -> Coverage | None:

@@ -22,8 +22,6 @@ from flavorsum.inference.answer import (
     known_of,
     sources_of,
 )
-from flavorsum.inference.convex.fitting import ConvexFit
-from flavorsum.inference.convex.solvers import solver_library
 from flavorsum.inference.predict.advice import wanted_by_rules
 from flavorsum.inference.predict.evidence import Evidence
 from flavorsum.inference.predict.question import (
@@ -185,7 +183,11 @@ def by_bounds(evidence: Evidence, earlier: Sequence[Answer]) -> Iterator[Answer]
     open_kinds -= {x.target.kind for x in earlier if x.interval or x.method is Method.STATISTICAL}
     if question.method == BOUNDS and not question.is_expression:
         open_kinds = {B, A_CP}
-    for case in _rule_cases(evidence) if open_kinds else ():
+    if not open_kinds:
+        return
+    from flavorsum.inference.convex.fitting import ConvexFit  # it brings SciPy, which is slow to load
+
+    for case in _rule_cases(evidence):
         quantity, analysis, angle, *_ = case
         table = analysis.solver.table
         if quantity.kind not in open_kinds or len(table) > FOR_CONVEX_BOUNDS:
@@ -206,6 +208,8 @@ def by_bounds(evidence: Evidence, earlier: Sequence[Answer]) -> Iterator[Answer]
 
 
 def _has_solver() -> bool:
+    from flavorsum.inference.convex.solvers import solver_library
+
     with suppress(FlavorsumError):
         return bool(solver_library())
     return False

@@ -103,8 +103,8 @@ class Questions:
         # All that can be refused is, before any fit begins.
         accepted = self._for_each(checked, ((str(text), text) for text in texts))
         solvers = [solver for _, own in accepted.values() for solver in own]
-        shared = request.shared_among(solvers, [x for x, _ in accepted.values() if x.is_statistical])
-        self._questions = {text: x.question.with_request(shared) for text, (x, _) in accepted.items()}
+        self.request = request.shared_among(solvers, [x for x, _ in accepted.values() if x.is_statistical])
+        self._questions = {text: x.question.with_request(self.request) for text, (x, _) in accepted.items()}
 
     def _for_each(
         self, step: Callable[[Any], Result], inputs: Iterable[tuple[str, Any]]

@@ -4,10 +4,13 @@ Most minima differ in the phases of a few amplitudes, and each is right in some 
 some amplitudes of one minimum and the others of a second one often ends below both.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flavorsum.exact.rows import Array
-from flavorsum.inference.search.descent import Ends, descended
+from flavorsum.inference.interval import Probe
+from flavorsum.inference.search.descent import Ends, descended, linear_errors
 from flavorsum.inference.search.objective import Objective
 
 PARENTS = 12
@@ -18,6 +21,8 @@ MOST_GENERATIONS = 10
 GAIN = 0.1  # in χ²
 STEPS = 40
 TOLERANCE = 1e-2
+MET = 0.2  # of the error of a quantity
+ALWAYS_KEPT = 4
 
 
 def bred(objective: Objective, ends: Ends, rng: np.random.Generator, children: int, patience: int) -> Ends:
@@ -48,6 +53,19 @@ def first_of_each(chi2: Array, spacing: float) -> list[int]:
         if not kept or value > chi2[kept[-1]] + spacing + 1e-5 * value:
             kept.append(place)
     return kept
+
+
+def unlike(objective: Objective, ends: Ends, probes: Sequence[Probe]) -> Ends:
+    """Return the best few of some sorted ends, and each other that has not met a better one in all probes."""
+    expressions = objective.likelihood.expressions([x.expression for x in probes])
+    values = np.nan_to_num(objective.values(expressions, ends.coordinates))
+    tolerances = MET * linear_errors(objective, expressions, ends.coordinates[:1])
+    kept = first_of_each(ends.chi2, GAIN)[:ALWAYS_KEPT]
+    for place in range(len(ends.chi2)):
+        better = [other for other in kept if other <= place]
+        if (abs(values[:, better] - values[:, [place]]) > tolerances).any(axis=0).all():
+            kept.append(place)
+    return ends.chosen(sorted(kept))
 
 
 def _crossed(objective: Objective, first: Array, second: Array, rng: np.random.Generator) -> Array:

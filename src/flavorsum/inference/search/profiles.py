@@ -294,16 +294,15 @@ class Profiles:
         self._ends: dict[tuple[int, int], list[float]] = defaultdict(list)
         self._tried: list[list[ClimbTask]] = []
         self._unfinished: dict[tuple[int, int], int] = {}
+        self._unsure: set[int] = set()
 
     def intervals(self) -> list[Interval]:
         """Return the interval of each probe. An end that χ² is not seen to stop is the probe's bound."""
         self._widen(ONE_SIGMA, keeps_gaps=True)
         inner = list(self._pieces)
         self._widen(CHI2_AT_95, keeps_gaps=False)
-        return [
-            _interval(probe, float(value), pieces, outer)
-            for probe, value, pieces, outer in zip(self._probes, self._best, inner, self._pieces, strict=True)
-        ]
+        found = map(_interval, self._probes, self._best.tolist(), inner, self._pieces)
+        return [interval._replace(is_unsure=row in self._unsure) for row, interval in enumerate(found)]
 
     def _values_at(self, coordinates: Array) -> Array:
         """Return all probes in the shape (probes, points). An angle is within π of its best value."""
@@ -327,6 +326,8 @@ class Profiles:
             if len(values := self._outside(row, excess)[1]):
                 # There are too many solutions to follow each, so no gap between them is claimed.
                 self._include(row, [(x, x) for x in values.tolist()], keeps_gaps=False)
+                self._unsure.add(row)
+        self._unsure.update(row for row, _ in self._unfinished)
         self._open_doubtful_ends(keeps_gaps)
 
     def _open_doubtful_ends(self, keeps_gaps: bool) -> None:
@@ -337,6 +338,7 @@ class Profiles:
             if not probe.is_flat:
                 continue
             if (row, sign) in self._unfinished or (keeps_gaps and self._is_in_doubt(row, sign)):
+                self._unsure.add(row)
                 best = self._best[row]
                 bound = probe.high if sign > 0 else probe.low
                 far = best + sign * math.pi if probe.is_angle else bound

@@ -7,7 +7,7 @@ each system, x counts what the diagrams do not see, and u is random.
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -112,6 +112,12 @@ def features_of(decay: Decay) -> Trends:
     )
 
 
+@lru_cache(maxsize=1 << 12)
+def _mean(decay: Decay, sizes: NaturalSizes) -> float:
+    rate = _phase_space(decay) * diagrams_of(decay).at(sizes.diagrams)
+    return math.log(rate) + float(np.dot(sizes.trends, features_of(decay)))
+
+
 # The decays of one system.
 
 
@@ -125,9 +131,9 @@ def _are_equal(keys: Iterable[Hashable]) -> Array:
 def _likeness(decays: Sequence[Decay], sizes: DiagramSizes) -> Array:
     """Return the likeness of some rates, each of which is also that of its conjugate."""
     mirrored = [x if system_key(x := conjugate_of(own)) == system_key(own) else own for own in decays]
-    flows = tuple(dict.fromkeys(map(_flow, [*decays, *mirrored])))
-    own, other = ([flows.index(_flow(x)) for x in side] for side in (decays, mirrored))
-    found = likeness(flows, sizes)
+    places = {decay: place for place, decay in enumerate(dict.fromkeys([*decays, *mirrored]))}
+    own, other = ([places[x] for x in side] for side in (decays, mirrored))
+    found = likeness(list(map(_flow, places)), sizes)
     mean: Array = (found[np.ix_(own, own)] + found[np.ix_(own, other)]) / 2
     return mean
 
@@ -189,7 +195,7 @@ class RandomRates:
 
     def fraction(self, decays: Sequence[Decay]) -> Logarithm:
         """Return the logarithm of a sum of branching fractions, linearised with the shares of their means."""
-        means = np.array(list(map(self._mean, decays)))
+        means = np.array([_mean(x, self.sizes[system_key(x)]) for x in decays])
         weights = np.exp(means - means.max())
         total = Logarithm(means.max() + math.log(weights.sum()), {}, {})
         for decay, share in zip(decays, (weights / weights.sum()).tolist(), strict=True):
@@ -198,11 +204,6 @@ class RandomRates:
         if parent not in self._lifetimes:
             self._lifetimes[parent] = self._lifetime(parent)
         return total.plus(self._lifetimes[parent])
-
-    def _mean(self, decay: Decay) -> float:
-        sizes = self.sizes[system_key(decay)]
-        rate = _phase_space(decay) * diagrams_of(decay).at(sizes.diagrams)
-        return math.log(rate) + float(np.dot(sizes.trends, features_of(decay)))
 
     def covariances(self, rows: Sequence[Logarithm]) -> tuple[Array, Array]:
         """Return the covariance of some logarithms: the part that grows with the scatter, and the rest."""

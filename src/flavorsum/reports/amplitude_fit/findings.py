@@ -23,6 +23,7 @@ from flavorsum.reports.answers import (
     size_text,
     some,
     unexplained_sentence,
+    unsure_sentence,
     without_empty_columns,
 )
 from flavorsum.reports.measurements import disagreements
@@ -237,4 +238,5 @@ def findings(results: FitResults) -> list[str]:
         )
     if results.scan:
         found += scan_sentences(results.scan)
-    return [*found, *_random_breaking(results)]
+    answers = [*results.answers, *(results.broken.answers if results.broken else ())]
+    return [*found, *_random_breaking(results), *unsure_sentence(answers)]

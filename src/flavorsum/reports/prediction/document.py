@@ -36,6 +36,7 @@ from flavorsum.reports.answers import (
     some,
     target_label,
     unexplained_sentence,
+    unsure_sentence,
     wide_text,
     without_empty_columns,
 )
@@ -131,7 +132,7 @@ def _second_term_sentences(answer: Answer) -> list[str]:
     return [f"{sentence} A range is widened by twice its effect." if answer.is_range else sentence]
 
 
-def _value_text(answer: Answer) -> str:
+def value_text(answer: Answer) -> str:
     """Return an answer's value with its 68% interval, which is a factor if it is only known so well."""
     target = answer.target
     interval = answer.interval
@@ -178,8 +179,8 @@ def _disagreements(answer: Answer) -> Iterator[str]:
     )
     for rival in answer.rivals:
         yield (
-            f"Two methods disagree on {answer.target.name}: {_part_name(own)} gives {_value_text(own)}, and "
-            f"{_part_name(rival)} gives {_value_text(rival)}. One of the two errors is too small."
+            f"Two methods disagree on {answer.target.name}: {_part_name(own)} gives {value_text(own)}, and "
+            f"{_part_name(rival)} gives {value_text(rival)}. One of the two errors is too small."
         )
 
 
@@ -238,7 +239,7 @@ def table_row(answer: Answer, is_repeated: bool = False) -> tuple[Inline, ...]:
     """Return the cells of an answer, in the order of `COLUMNS`."""
     target = answer.target
     assert answer.interval and answer.query
-    narrow = _value_text(answer)
+    narrow = value_text(answer)
     wide = _wide_text(answer)
     columns = ("", "", narrow) if answer.is_range else (narrow, wide, "")
     distance = "" if answer.sigma is None else f"{answer.sigma:.1f} σ"
@@ -318,6 +319,7 @@ def notes(answers: Sequence[Answer], before: int | None) -> list[str]:
             f"these have more than one: {some(repeated)}."
         )
     found += [text for answer in answers for text in _cautions(answer)]
+    found += unsure_sentence(answers)
     with_values = [x for x in answers if x.interval]
     if any(x.known.left_out for x in with_values):
         found.append("A measurement was left out of the prediction that it stands beside.")

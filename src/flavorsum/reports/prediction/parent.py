@@ -8,7 +8,7 @@ from flavorsum.formats.document import Document, Inline, Name, counted, heading,
 from flavorsum.hadrons.particles import particles
 from flavorsum.inference.answer import Answer
 from flavorsum.inference.predict.predictors import Answered, WholeParent
-from flavorsum.reports.answers import target_label, without_empty_columns
+from flavorsum.reports.answers import target_label, unsure_sentence, without_empty_columns
 from flavorsum.reports.measurements import before_note, credit, disagreements
 from flavorsum.reports.prediction.document import measured_text, refusals, table_row
 from flavorsum.reports.reasons import why
@@ -69,6 +69,7 @@ def parent_notes(found: Answered, before: int | None) -> Iterator[str]:
         yield f"There is no value for a decay if {reason}: {counted(number, 'decay')}."
     marks = Counter(mark for answer in found.answers for mark in _marks(answer))
     yield from (f"{text}: {counted(marks[mark], 'row')}." for mark, text in MARKS.items() if marks[mark])
+    yield from unsure_sentence(found.answers)
     if any(x.known.entry for x in found.answers):
         yield IN_OTHER_FORM
     if found.answers:

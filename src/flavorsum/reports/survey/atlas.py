@@ -148,9 +148,7 @@ class Details:
             )
         for entry in sorted(single, key=lambda entry: -entry["order"])[:MAX_LISTED]:
             quantity = row(formulas.symbol(entry["observable"]), Fence(_decay(self.decay(entry["process"]))))
-            yield paragraph(
-                quantity, f", for {extent(entry)}, is predicted to be {findings.prediction(entry)}."
-            )
+            yield paragraph(quantity, f", for {extent(entry)}. Predicted: {findings.prediction(entry)}.")
 
     def pieces(self) -> Iterator[Block | str]:
         title = None

@@ -16,7 +16,6 @@ from flavorsum.formats import formulas
 from flavorsum.formats.document import Document, Fence, Inline, Math, Table, paragraph, row
 from flavorsum.formats.figures import rounded, with_errors, with_unit
 from flavorsum.hadrons.final_states import conjugate, final_state
-from flavorsum.reports.notes import UNLIKE_PREDICT
 from flavorsum.reports.plots import new_figure
 
 if TYPE_CHECKING:
@@ -29,6 +28,7 @@ KIND_NAMES = {"rate": "rate", CP: "CP"}
 OUTLIERS = 10
 WANTED = 10
 UNCERTAIN = "an entry may include its conjugate, and so be twice too large"
+AS_PREDICT = "The predictions are those of `predict`, from all data and with their 68% intervals."
 DEPENDENCE = "Rules that share data are not independent, and another basis of rules would give other figures."
 
 
@@ -127,12 +127,19 @@ def outliers(rows: Sequence[Record]) -> Document:
     return [paragraph("No rule is known to be broken far beyond its expected size."), *unsure]
 
 
-def prediction(entry: Record, scientific: bool = False) -> str:
-    limit = f"; the limit is {rounded(entry['limit'])}" if entry["limit"] else ""
-    if entry["limit"] and entry["value"] > entry["limit"]:
-        limit = f", above the limit of {rounded(entry['limit'])}"
-    doubt = f"; {UNCERTAIN}" if entry.get("uncertain") else ""
-    return with_errors(entry["value"], entry["error"], scientific=scientific) + limit + doubt
+def prediction(entry: Record) -> str:
+    """Return what `predict` gives, beside any limit. An older survey has only the value of one rule."""
+    if "predicted" in entry:
+        predicted = entry["predicted"] or {"value": None, "text": "no value"}
+        value, text = predicted["value"], predicted["text"]
+    else:
+        value = entry["value"]
+        figures = with_errors(value, entry["error"], scientific=entry["observable"] == "B")
+        text = f"{figures} by this rule alone"
+    if entry["limit"]:
+        is_above = value is not None and value > entry["limit"]
+        text += f"{', above the limit of' if is_above else '; the limit is'} {rounded(entry['limit'])}"
+    return f"{text}; {UNCERTAIN}" if entry.get("uncertain") else text
 
 
 def _up_to_conjugation(process: str) -> frozenset[object]:
@@ -143,17 +150,21 @@ def _up_to_conjugation(process: str) -> frozenset[object]:
 def wanted(rows: Sequence[Record]) -> Document:
     """Return the measurements most wanted.
 
-    They are ranked by the relative error of the prediction, from the data and the expected breaking.
+    They are ranked by the relative error of the rule's value, from the data and the expected breaking.
     """
     every = (x for system in rows for x in system.get("completing", ()) if x["observable"] == "B")
     distinct = {_up_to_conjugation(x["process"]): x for x in every if not x.get("uncertain")}.values()
     cells: list[tuple[Inline, ...]] = [
-        (row(formulas.symbol("B"), Fence(decay(x["process"]))), extent(x), prediction(x, True))
+        (row(formulas.symbol("B"), Fence(decay(x["process"]))), extent(x), prediction(x))
         for x in sorted(distinct, key=lambda x: x["error"] / x["value"])[:WANTED]
     ]
-    meaning = "Each would complete a test alone. The error of its prediction includes the expected breaking."
+    meaning = "Each would complete a test alone, the sharpest first."
     table = Table(("Measurement", "Order", "Predicted"), tuple(cells), is_whole=True)
-    return [paragraph(f"{meaning} {UNLIKE_PREDICT}"), table] if cells else []
+    return (
+        [paragraph(meaning + f" {AS_PREDICT}" * all("predicted" in x for x in distinct)), table]
+        if cells
+        else []
+    )
 
 
 # The measured breaking of every rule of a survey that can be tested, against its order.

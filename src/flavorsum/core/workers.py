@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
@@ -20,83 +19,11 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any, NamedTuple, TypeVar
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple, TypeVar
 
 from flavorsum.core.cores import core_count
-from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.survey.rows import versions
-
-# A Dask cluster as a pool of workers, checked before and while it works.
-
-PATIENCE = 15  # seconds without any worker
-
-
-def _probe() -> Callable[[], str]:
-    """Return a function that reports a worker's versions.
-
-    A local function is sent whole, so it runs even where flavorsum is missing.
-    """
-
-    def installed() -> str:
-        try:
-            from flavorsum.survey.rows import versions
-        except Exception as error:
-            return f"no usable flavorsum ({error})"
-        return versions()
-
-    return installed
-
-
-def _require_versions(found: dict[str, object]) -> None:
-    for machine, theirs in found.items():
-        if theirs != versions():
-            raise FlavorsumError(f"The Dask {machine} has {theirs}. Install {versions()} there, as here.")
-
-
-class _Watch:
-    """Dask waits for ever, and in silence, when it has no workers."""
-
-    def __init__(self, client: Any, address: str) -> None:
-        self._client = client
-        self._address = address
-        self._last_seen = time.monotonic()
-
-    def __call__(self) -> None:
-        if self._client.nthreads():
-            self._last_seen = time.monotonic()
-        elif time.monotonic() - self._last_seen > PATIENCE:
-            raise FlavorsumError(
-                f"The Dask scheduler at {quoted(self._address)} has had no workers for {PATIENCE} s. Start "
-                "some that have flavorsum, and run the survey again to resume."
-            )
-
-
-@contextmanager
-def cluster_pool(address: str) -> Iterator[Workers]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise FlavorsumError(
-            'A cluster needs Dask. In the flavorsum folder run: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise FlavorsumError(f"Cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
-    with client:
-        _require_versions({"scheduler": client.run_on_scheduler(_probe())})
-        watch = _Watch(client, address)
-        while not (threads := sum(client.nthreads().values())):
-            watch()
-            with suppress(TimeoutError):
-                client.wait_for_workers(1, timeout=1)
-        answers = client.run(_probe(), on_error="return")
-        _require_versions({f"worker at {name}": answer for name, answer in answers.items()})
-        yield Workers(client.get_executor(pure=False), threads, watch)
-
-
-# Running tasks on a pool of workers, and surviving the loss of a worker.
+from flavorsum.errors import FlavorsumError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -122,7 +49,7 @@ Pool = Callable[[], AbstractContextManager[Workers]]
 def leave_if_starting_worker() -> None:
     """Exit if this process is a worker that is just starting.
 
-    A new process imports the user's script, which without a __main__ guard starts the survey again.
+    A new process imports the user's script, which without a __main__ guard starts the work again.
     """
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         sys.exit(1)
