@@ -23,7 +23,8 @@ def max_terms(prime: int) -> int:
 
 def centred(values: Array, prime: int) -> Array:
     """Return floats below 2⁵³ in size, reduced in place to at most prime/2 + 1."""
-    quotients = np.rint(values * (1 / prime))
+    quotients = values * (1 / prime)
+    np.rint(quotients, out=quotients)
     quotients *= prime
     values -= quotients
     return values

@@ -21,7 +21,11 @@ def _to_flint(matrix: Array) -> Any:
 
 
 def _from_flint(matrix: Any) -> Array:
-    entries = np.array([int(x) for x in matrix.entries()], object)
+    numbers = list(map(int, matrix.entries()))
+    try:
+        entries = np.array(numbers, np.int64)
+    except OverflowError:
+        entries = np.array(numbers, object)
     return compact(entries.reshape(matrix.nrows(), matrix.ncols()))
 
 
@@ -96,7 +100,9 @@ def _blocks(matrix: Array) -> Iterator[tuple[Array, Array]]:
     filled = matrix != 0
     block_of = np.arange(matrix.shape[1])
     for row in filled:
-        block_of[np.isin(block_of, block_of[row])] = block_of[row].min()
+        joined = block_of[row]
+        if (joined != joined[0]).any():
+            block_of[np.isin(block_of, joined)] = joined.min()
     row_blocks = block_of[filled.argmax(axis=1)]
     for block in np.unique(row_blocks):
         yield np.flatnonzero(row_blocks == block), np.flatnonzero(block_of == block)

@@ -49,7 +49,8 @@ class Field:
 
     def floats(self, array: Array) -> Array:
         """Return the array as the centred residues, in floats, that `elimination` works with."""
-        return centred(self.reduce(array).astype(float, order="C"), self.prime)
+        is_exact = array.dtype != object and largest(array) < 1 << 52
+        return centred((array if is_exact else self.reduce(array)).astype(float, order="C"), self.prime)
 
     def matmul(self, left: Array, right: Array) -> Array:
         """Return left @ right modulo the prime. For a large prime, `left` should have few rows."""
@@ -58,9 +59,11 @@ class Field:
                 np.zeros((len(left), right.shape[1])), self.floats(left), self.floats(right), self.prime
             )
             return self.reduce(-negative.astype(np.int64))
-        reduced = self.reduce(right)
-        rows = [self.reduce(row[:, None] * reduced).sum(axis=0) for row in self.reduce(left)]
-        return self.reduce(np.array(rows).reshape(len(left), right.shape[1]))
+        columns, inner = np.nonzero(right.T)  # rules have few terms
+        products = self.reduce(self.reduce(left)[:, inner] * self.reduce(right[inner, columns]))
+        totals = np.zeros((len(left), len(inner) + 1), np.int64)
+        products.cumsum(axis=1, out=totals[:, 1:])
+        return self.reduce(np.diff(totals[:, columns.searchsorted(np.arange(right.shape[1] + 1))]))
 
 
 @cache
@@ -86,3 +89,25 @@ def independent(rows: Array, expected: int = 0) -> Array:
         if len(chosen) >= expected:
             return chosen
     raise ArithmeticError("rows that should span a space do not")
+
+
+class GrowingBasis:
+    """Independent `rows`, to which more are added without eliminating the earlier ones again."""
+
+    def __init__(self, width: int) -> None:
+        self.rows: Array = np.zeros((0, width), np.int64)
+        self._field = next(fields())
+        self._echelon = Echelon.empty(width, self._field.prime)
+
+    def extend(self, candidates: Array, rank: int = 0) -> Array:
+        """Add and return the first candidates that extend it, to at least this rank."""
+        echelon = self._echelon.extended(self._field.floats(candidates))
+        chosen = echelon.sources[self._echelon.rank :]
+        if echelon.rank < rank or self._echelon.rank < len(self.rows):  # the prime is unlucky
+            count = len(self.rows)
+            chosen = independent(np.concatenate([self.rows, candidates]), max(rank, count))[count:] - count
+        else:
+            self._echelon = echelon
+        new: Array = candidates[chosen]
+        self.rows = np.concatenate([self.rows, new])
+        return new

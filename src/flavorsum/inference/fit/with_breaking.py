@@ -130,6 +130,9 @@ class RandomFit:
 
     `sizes` are those of the breaking and of a random second weak term that the `minima` are for. Those
     are the ones that differ in some of the `probes`.
+
+    The scales and the sizes are part of the likelihood, so they come from a search that is always the same.
+    Another `seed` adds a second search of that likelihood.
     """
 
     def __init__(
@@ -147,18 +150,15 @@ class RandomFit:
         self._model = part.model
         self._rows = part.rows
         self._measured_rows = measured_rows
-        self._rng = np.random.default_rng(seed)
-        search = Search(likelihood, seed)
+        self._rng = np.random.default_rng(0)
+        search = Search(likelihood)
         self._symmetric = search.quick
         self.sizes = sizes
         progress("fitting with random breaking", 0, 3)
         first = self._symmetric_starts(search, starts or STARTS)
         self._scales = channel_scales(self._model, self._symmetric.points(first[:1]), measured_rows)
-        objective, term = self._with_breaking()
-        # Without any breaking, a channel that needs it would sit at a stationary point.
-        nudge = NUDGE * self._rng.normal(size=(len(first), 2 * term.size))
         progress("fitting with random breaking", 1, 3)
-        stage = self._bred(_stage(objective, term, np.hstack([first, nudge])), 0)
+        stage = self._bred(self._from_limit(*self._with_breaking(), first), 0)
         progress("fitting with random breaking", 2, 3)
         for _ in range(MOST_PASSES):
             settled = self._settled(stage)
@@ -167,6 +167,11 @@ class RandomFit:
             # The scales and the sizes must be those of the best minimum.
             if stage.ends.chi2[0] > settled.ends.chi2[0] - UNLIKE:
                 break
+        if seed:
+            self._rng = np.random.default_rng(seed)
+            further = self._symmetric_starts(Search(likelihood, seed), starts or STARTS)
+            own = self._bred(self._from_limit(stage.objective, stage.term, further), 1)
+            stage = stage._replace(ends=stage.ends.joined(own.ends).in_order())
         self.minima = _with_free_inputs(
             likelihood.with_models(self._model.adding([stage.term])), stage, probes
         )
@@ -184,6 +189,11 @@ class RandomFit:
         self._directions = Directions(self._model, self._scales, self._rows)
         term = self._directions.term(self.sizes.epsilon.value, self.sizes.second.value)
         return Objective(self._symmetric.likelihood.with_models(self._model.adding([term]))), term
+
+    def _from_limit(self, objective: Objective, term: RandomBreaking, starts: Array) -> _Stage:
+        # Without any breaking, a channel that needs it would sit at a stationary point.
+        nudge = NUDGE * self._rng.normal(size=(len(starts), 2 * term.size))
+        return _stage(objective, term, np.hstack([starts, nudge]))
 
     def _bred(self, stage: _Stage, least: int) -> _Stage:
         """Return a stage with further minima: from the `least` generations if many agree, and else more."""
@@ -235,7 +245,9 @@ def _with_free_inputs(likelihood: Likelihood, stage: _Stage, probes: Sequence[Pr
     near = stage.ends.chosen(stage.ends.chi2 < stage.ends.chi2[0] + FOLLOWED_WITHIN / 2)
     objective = Objective(likelihood)
     points = likelihood.taken_from(stage.objective.likelihood, stage.objective.physical(near.coordinates))
-    starts = unlike(objective, Ends(near.chi2, objective.coordinates(points)), probes)
+    starts = Ends(near.chi2, objective.coordinates(points))
+    if len(starts.chi2) > objective.cheap_count:
+        starts = unlike(objective, starts, probes)
     ends = descended(objective, starts.coordinates, 100, 1e-4)
     return Minima(objective, ends, stage.ends.chi2)
 

@@ -51,10 +51,16 @@ class Objective:
         self._prepare_starts(names)
         self._scale_amplitudes()
         self._inverse = np.linalg.inv(self.axes)
+        self._entries = self.size * (len(likelihood.terms) + 1)
+
+    @property
+    def cheap_count(self) -> int:
+        """Return how many points take hardly longer than a few, as Python's own time then counts most."""
+        return FEW_ENTRIES // self._entries
 
     def stacks(self, count: int) -> list[Array]:
         """Return the places of some points, dealt into stacks. These are the same on every machine."""
-        entries = count * self.size * (len(self.likelihood.terms) + 1)
+        entries = count * self._entries
         pairs = -(-entries // (2 * MOST_ENTRIES))
         stacks = max(min(2 * pairs, count // 4), 1) if entries > FEW_ENTRIES else 1
         return np.array_split(np.arange(count), stacks)

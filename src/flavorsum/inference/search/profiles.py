@@ -1,8 +1,8 @@
 """The intervals of many quantities by profiling, around every minimum that is low enough.
 
 A point that one quantity's end has led to is allowed for all the others too. If it lies outside another's
-interval, that interval is searched again from there. A flat quantity has many local ends, so one of its
-ends counts only if a second, independent search has reached it too.
+interval, that interval is searched again from there. An end may be only a local one, so it is sought from
+further points until two searches have reached it. For a large fit that is done only for a flat quantity.
 """
 
 import math
@@ -256,6 +256,7 @@ STEPS = 60
 NEW_PIECES = 6  # of one interval in one round
 MARGIN = 0.03  # a value counts as outside an interval if it is so by this part of the interval's length
 MOST_SEEDS = 24
+MOST_REPEATS = 5  # of the search for one end in one round
 ClimbTask = tuple[int, int, int]
 """The number of a probe, that of the point to start from, and the direction."""
 
@@ -289,7 +290,6 @@ class Profiles:
         self._values = self._values_at(self._pool.coordinates)
         self._pieces: list[tuple[Piece, ...]] = [() for _ in probes]
         self._errors = linear_errors(objective, self._climber.expressions, seeds.coordinates[:MOST_SEEDS])
-        self._minima = np.flatnonzero(self._pool.chi2 < least + ONE_SIGMA)
         self._rng = np.random.default_rng(0)
         self._ends: dict[tuple[int, int], list[float]] = defaultdict(list)
         self._tried: list[list[ClimbTask]] = []
@@ -331,23 +331,20 @@ class Profiles:
         self._open_doubtful_ends(keeps_gaps)
 
     def _open_doubtful_ends(self, keeps_gaps: bool) -> None:
-        """Extend the range of a flat probe to its bound, on a side where the search may have
-        stopped short.
-        """
+        """Note where the search may have stopped short, and extend a flat probe to its bound there."""
         for (row, probe), sign in product(enumerate(self._probes), (-1, 1)):
-            if not probe.is_flat:
-                continue
-            if (row, sign) in self._unfinished or (keeps_gaps and self._is_in_doubt(row, sign)):
+            is_in_doubt = self._is_in_doubt(row, sign) and self._repeats(row)
+            if is_in_doubt:
                 self._unsure.add(row)
+            if probe.is_flat and ((row, sign) in self._unfinished or (keeps_gaps and is_in_doubt)):
                 best = self._best[row]
                 bound = probe.high if sign > 0 else probe.low
                 far = best + sign * math.pi if probe.is_angle else bound
                 self._include(row, [(min(far, best), max(far, best))], keeps_gaps)
 
     def _is_in_doubt(self, row: int, sign: int) -> bool:
-        """Return whether fewer than two searches have reached an end of a flat quantity."""
-        probe = self._probes[row]
-        if not probe.is_flat or self._is_at_bound(row, sign):
+        """Return whether fewer than two searches have reached an end."""
+        if self._is_at_bound(row, sign):
             return False
         end = self._pieces[row][-1][1] if sign > 0 else self._pieces[row][0][0]
         return sum(abs(x - end) <= self._margin(row) for x in self._ends[row, sign]) < 2
@@ -376,17 +373,26 @@ class Profiles:
 
     def _tasks(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
         """Yield the searches that could widen one interval, each from some point in some direction."""
-        if keeps_gaps and self._probes[row].is_flat:
-            yield from self._from_random_minima(row)
+        yield from self._from_random_points(row, excess, keeps_gaps)
         if self._pieces[row]:
             yield from dict.fromkeys(self._from_outside(row, excess, keeps_gaps))
         else:
             yield from ((row, 0, sign) for sign in (-1, 1))
 
-    def _from_random_minima(self, row: int) -> Iterator[ClimbTask]:
-        for sign in (-1, 1):
-            if not self._pieces[row] or self._is_in_doubt(row, sign):
-                yield from ((row, int(point), sign) for point in self._rng.choice(self._minima, 2))
+    def _from_random_points(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
+        """Yield further searches for each end that is not confirmed."""
+        is_flat = self._probes[row].is_flat
+        signs = [sign for sign in (-1, 1) if not self._pieces[row] or self._is_in_doubt(row, sign)]
+        if signs and keeps_gaps and not is_flat:  # each start may be in a piece of its own
+            signs = [-1, 1]
+        allowed = np.flatnonzero(self._pool.chi2 < self._least + (1 + SLACK) * excess)
+        points = self._rng.choice(allowed, self._repeats(row)).tolist()
+        yield from ((row, point, sign) for point, sign in product(points, signs))
+
+    def _repeats(self, row: int) -> int:
+        """Return how many searches from random points an end gets in one round."""
+        cheap = min(MOST_REPEATS, 2 * self._objective.cheap_count // len(self._probes))
+        return max(cheap, 2 * self._probes[row].is_flat)
 
     def _from_outside(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
         points, values = self._outside(row, excess)

@@ -10,8 +10,9 @@ import numpy as np
 
 from flavorsum.core.rules import AngleMatrix, RuleSet
 from flavorsum.core.system import SU3, SYMMETRIES, System
-from flavorsum.exact.linear import extension, kernel, product, short_rows
+from flavorsum.exact.linear import kernel, product, short_rows
 from flavorsum.exact.matrix import SurdMatrix
+from flavorsum.exact.modular import GrowingBasis
 from flavorsum.exact.rows import Array, IntegerRows
 from flavorsum.exact.sampled import RuleSearch
 from flavorsum.solver.general import limits
@@ -105,7 +106,8 @@ class NestedSolver(GeneralSolver):
         """
         orders = self._orders(kind)
         simpler = self._simpler_rules(kind, orders)
-        rows = self._span(kind, 0)[:0]
+        basis = GrowingBasis(self._span(kind, 0).shape[1])
+        taken: list[Array] = []
         highest = list[int]()
         origins = list[int]()
         for b in reversed(range(orders)):
@@ -113,17 +115,19 @@ class NestedSolver(GeneralSolver):
             vanishing = span[(span != 0).sum(axis=1) == 1].any(axis=0)
             self.report(kind, b, orders - 1 - b, orders)
             for origin, rules in enumerate([*(by_order[b] for by_order in simpler), span]):
-                if len(rows) < len(span) and len(rules):
-                    candidates = _without_idle_terms(short_rows(rules), vanishing)
-                    new = extension(rows, candidates, len(span) if rules is span else 0)
-                    rows = np.concatenate([rows, new])
+                # The rules of isospin are the same at each order.
+                if len(basis.rows) < len(span) and len(rules) and not any(rules is x for x in taken):
+                    short = short_rows(rules)
+                    candidates = _without_idle_terms(short, vanishing)
+                    taken += [rules] if len(candidates) == len(short) else []
+                    new = basis.extend(candidates, len(span) if rules is span else 0)
                     labels = np.full(len(new), origin)
                     if self.system.assumptions and rules is span and len(new):
                         # Some rules may not need the assumptions after all.
                         labels -= (product(new, kernel(simpler[-1][b]).T) == 0).all(axis=1)
                     highest = highest + [b] * len(new)
                     origins = origins + labels.tolist()
-        return rows, np.array(highest, int), np.array(origins, int)
+        return basis.rows, np.array(highest, int), np.array(origins, int)
 
     def _basis(self, kind: str) -> _Basis:
         if kind not in self._bases:
