@@ -23,8 +23,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 EXAMPLE = str(Path(__file__).parent.parent / "examples" / "d0_to_pp.toml")
-COMMAND = [sys.executable, "-m", "flavorsum"]
-IMPORT = [sys.executable, "-c", "import numpy, sympy"]
+COMMAND = ["-m", "flavorsum"]
+IMPORT = ["-c", "import numpy, sympy"]
 
 
 class Case(NamedTuple):
@@ -160,7 +160,7 @@ def under_su3(title: str, name: str, process: str, target: str, *options: str) -
 
 
 def command(arguments: list[str]) -> str:
-    subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
     return ""
 
 
@@ -249,6 +249,12 @@ CASES = [
             ("model", "twice the plain", ("--model", str(EXAMPLE_MODELS / file))),
         )
     ),
+    Case(
+        "command: counts of D to four mesons",
+        "command",
+        [*COMMAND, "derive", "D -> P P P P", "--symmetry", "SU3"],
+        3,
+    ),
     *(
         Case(
             f"all decays of {' '.join(words)}",
@@ -261,7 +267,13 @@ CASES = [
         for words, seconds in (([parent, "--method", "statistical"], 20), ([parent], 180))
     ),
     *(
-        Case(f"command: predict, {title}", "command", [*COMMAND, "predict", process], 1, f"{seconds} s, 1 GB")
+        Case(
+            f"command: predict, {title}",
+            "command",
+            [*COMMAND, "predict", process],
+            5 if seconds == 5 else 1,
+            f"{seconds} s, 1 GB",
+        )
         for title, process, seconds in [
             ("B to P P", "B0 -> K0 pi0", 5),
             ("D to P P", "D0 -> pi0 eta", 5),
@@ -288,6 +300,14 @@ CASES = [
     Case("atlas, U-spin, 2 and 3 bodies", "atlas", ["U", "2:3"], 1, "120 s, 10 MB"),
     Case("atlas, SU(3), 2 bodies", "atlas", ["SU3", "2"], 1, "120 s, 10 MB"),
 ]
+
+
+# The cases of docs/performance.md, which run by default, and those of them that a baseline runs too.
+IN_MANUAL = (
+    "amplitudes, |9,438|command: bound, B to P P|one minimisation|with breaking, B to P P|K\\+ K\\+ K- pi-|K_S K_L"
+    "|decays of Xi_c|decays of B0 --method|survey, 2 and 3"
+)
+COMPARED = "four mesons|command: compare|predict, B to (D P|V V)|with breaking, B to V [PV]"
 
 
 def clear_caches() -> None:
@@ -342,7 +362,11 @@ def main() -> None:
         "--baseline", help="a Python that has an earlier flavorsum, to run some cases with too"
     )
     parser.add_argument("--eos", help="a Python that has eoshep, to time its minimisation")
-    parser.add_argument("--only", default="", help="run the cases whose title matches this")
+    parser.add_argument(
+        "--only",
+        default=f"{IN_MANUAL}|{COMPARED}",
+        help="run the cases whose title matches this; '' runs all",
+    )
     parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
@@ -367,7 +391,7 @@ def main() -> None:
             detail += f"; {seconds / previous:,.0f} times flavorsum's time"
         if case.job == "fill" and previous:
             detail = f"flavorsum takes {previous / seconds:.0f} fills"
-        if case.beside_baseline and options.baseline:
+        if options.baseline and (case.beside_baseline or re.search(COMPARED, case.title)):
             before = in_own_process(options.baseline, case)[0]
             detail += f"; the baseline takes {duration(before)}, {before / seconds:.1f} times as long"
         print(

@@ -8,12 +8,12 @@ class FlavorsumError(ValueError):
     """Bad input. The message names the input, the cause and the remedy."""
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, most: int = 80) -> str:
     """The user's input as it appears in a message: escaped and of bounded length."""
     if isinstance(value, int) and value.bit_length() > 256:
         return "a huge number"
     text = repr(value)
-    return text if len(text) <= 80 else text[:76] + "…" + text[-1]
+    return text if len(text) <= most else text[: most - 4] + "…" + text[-1]
 
 
 def suggestion(word: str, known: Iterable[str], shown: Callable[[str], str] = str) -> str:

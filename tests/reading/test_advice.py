@@ -77,7 +77,7 @@ ADVICE = [
         ASYMMETRY,
     ),
     (f"mode,ours,A_CP // KK,{GOOD},", "Head it BR, A_CP or mass", ("ours", "BR"), RATE),
-    (f"mode,ours // KK,{GOOD}", "such as BR, A_CP or ratio", ("ours", "BR"), RATE),
+    (f"mode,ours // KK,{GOOD}", "Head it BR, A_CP or mass", ("ours", "BR"), RATE),
     ("mode,type,BR // KK,ACP,0.0007(5)", "head the values `value`", ("BR", "value"), ASYMMETRY),
     (
         "mode,value,label // KK,0.0007(5),ACP",
@@ -93,7 +93,7 @@ ADVICE = [
     ),
     (
         "mode,BR,stat,tracking // KK,0.00408,3e-5,4e-5",
-        "Head it stat, syst, error or unit",
+        "Head it stat, syst or unit only if it is one",
         ("tracking", "syst"),
         RATE,
     ),
@@ -170,7 +170,7 @@ ADVICE = [
     ),
     (
         latex(r"Mode & BR \\ KK & 0.408(5)", columns=r"lc<{\%}"),
-        "Write it in the heading",
+        "Put the unit into the column's heading",
         (r"<{\%}", "", "BR", r"BR (\%)"),
         RATE,
     ),

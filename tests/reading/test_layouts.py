@@ -223,7 +223,7 @@ def test_superscripts_in_a_workbook(tmp_path):
 
 
 def test_yaml_of_another_program(tmp_path):
-    with pytest.raises(fs.FlavorsumError, match="lacks HEPData's"):
+    with pytest.raises(fs.FlavorsumError, match="no header row"):
         read(tmp_path, "B^0->pi^+pi^-::BR@PDG:2024A: //     type: Gaussian //     mean: 5.4e-06")
 
 
@@ -263,8 +263,9 @@ def test_captions_that_change_the_meaning(caption, tmp_path):
 
 def test_the_advice_to_ignore_a_caption_keeps_its_unit(tmp_path):
     caption = "Branching fractions in units of $10^{-3}$, compared with the SM prediction."
-    with pytest.raises(fs.FlavorsumError, match="put its unit into the column's heading, and begin"):
+    with pytest.raises(fs.FlavorsumError, match="begin that line with `ignore`"):
         read(tmp_path, latex(r"Mode & BR \\ KK & $4.08\pm0.05$", caption))
+    assert_read(tmp_path, read(tmp_path, latex(r"Mode & BR \\ KK & $4.08\pm0.05$", f"ignore {caption}")), KK)
     mended = latex(r"Mode & BR ($10^{-3}$) \\ KK & $4.08\pm0.05$", f"ignore {caption}")
     assert_read(tmp_path, read(tmp_path, mended), KK)
 

@@ -113,7 +113,7 @@ def test_what_is_read(content, tmp_path):
         ("Mixing-induced CP asymmetries / mode,Average / KK,0.3(1)", "unclear what the column 'Average'"),
         ("Fit fractions / mode,Result (%) / KK,11.8(16)", "unclear what the column 'Result"),
         ("mode,ours,A_CP / KK,0.004(1),0.001(1)", "'ours' is not understood"),
-        ("mode,ours / KK,0.004(1)", "no header row .* headings are 'mode', 'ours'"),
+        ("mode,ours / KK,0.004(1)", "(?s)no header row .* column 'ours' is not understood"),
         ("Efficiencies / mode,value,error / KK,0.31,0.01", "unclear what the column 'value' holds"),
         ("mode,BR,error / D0 -> K- pi+,0.039,0.001 / in units of 10^-3 / KK,0.408,0.005", "row 3 says"),
         ("mode,BR,error / KK,0.408,0.005 / * this row is in %", "row 3 says"),

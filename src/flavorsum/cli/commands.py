@@ -389,15 +389,48 @@ def write_model(
     emit([flavorsum.model_file(data=data, **source.keywords())], output)
 
 
-@app.command(**example("read-data examples/table.tex", "read-data table.tex --output plain.csv"))
+_COLUMN = "A heading, or a number from 1"
+
+
+@app.command(**example("read-data examples/table.tex", "read-data table.tex --draft draft.csv"))
 def read_data(
-    file: Annotated[Path, Argument(metavar="FILE", help="A table of measurements, as --data takes it.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of measurements, in any format.")],
+    draft: Annotated[
+        Path | None,
+        Option(metavar="OUT.csv", help="Write every candidate row with its doubts, for you to settle."),
+    ] = None,
+    table: Annotated[int | None, Option(metavar="N", help="Read only this table, counted from 1.")] = None,
+    process_column: Annotated[str | None, Option(metavar="C", help=f"{_COLUMN}, for the decays.")] = None,
+    value_column: Annotated[str | None, Option(metavar="C", help=f"{_COLUMN}, for the values.")] = None,
+    error_column: Annotated[
+        list[str] | None, Option(metavar="C", help=f"{_COLUMN}, for an error. May be repeated.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(metavar="U", help="The unit of the values, such as % or 1e-3.")
+    ] = None,
+    parent: Annotated[
+        str | None, Option(metavar="NAME", help="The parent of rows with only products.")
+    ] = None,
+    macros: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A LaTeX file with macros. May be repeated.")
+    ] = None,
     format: Format = None,
     output: Output = None,
 ) -> None:
-    """Show how a table is read, datum by datum, or write it as plain CSV. It needs no system."""
+    """Show how a table is read, beside the PDG's values, or write a draft of it. It needs no system."""
     format = _format(format, output, (*DOCUMENT_FORMATS, "csv"))
-    emit([flavorsum.read_data(file).render(format, whole=bool(output), **text_options(output))], output)
+    result = flavorsum.read_data(
+        file,
+        draft=draft,
+        table=table,
+        process_column=process_column,
+        value_column=value_column,
+        error_column=error_column or (),
+        unit=unit,
+        parent=parent,
+        macros=macros or (),
+    )
+    emit([result.render(format, whole=bool(output), **text_options(output))], output)
 
 
 def _cache_folder() -> Path | None:

@@ -43,7 +43,8 @@ class Command(TyperCommand):
         return extra
 
     def invoke(self, ctx: Any) -> Any:
-        inputs = [path for name in (*FILE_ARGUMENTS, "file") if (path := ctx.params.get(name))]
+        given = (ctx.params.get(name) for name in (*FILE_ARGUMENTS, "file"))
+        inputs = [path for own in given if own for path in (own if isinstance(own, list | tuple) else [own])]
         output = ctx.params.get("output")
         picture = ctx.params.get("plot")
         require_no_input(output, inputs)

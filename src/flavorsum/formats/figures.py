@@ -83,4 +83,7 @@ def at_common_precision(
     least = max(min(distances), max(distances) / 3) or size * 1e-3 or 1.0
     digits = min(12, max(0, 1 - math.floor(math.log10(least)) + power))
     texts = [f"{x / 10**power:z.{digits}f}".replace("-", "−") for x in (value, *distances, *others)]
+    for place, distance in enumerate(distances, 1):
+        if not float(texts[place].replace("−", "-")) and distance > 1e-4 * max(distances):  # it is not 0
+            texts[place] = f"{distance / 10**power:.{min(16, power - math.floor(math.log10(distance)))}f}"
     return texts, f" × 10{str(power).translate(RAISED)}" if power else ""

@@ -47,15 +47,15 @@ def stream(data: dict[str, Any]) -> Iterator[str]:
     yield "\n}\n"
 
 
-def csv_text(rows: Iterable[Iterable[str | float | None]]) -> str:
-    """Return some rows as CSV. It is ASCII, which reads the same in every spreadsheet.
+def csv_text(rows: Iterable[Iterable[str | float | None]], ascii: bool = True) -> str:
+    """Return some rows as CSV. In `ascii` it reads the same in every spreadsheet.
 
     An apostrophe keeps a text from becoming a formula there.
     """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in rows:
-        cells = (to_ascii(x) if isinstance(x, str) else x for x in row)
+        cells = (to_ascii(x) if isinstance(x, str) and ascii else x for x in row)
         writer.writerow(f"'{x}" if isinstance(x, str) and _FORMULA.match(x) else x for x in cells)
     return text.getvalue()
 

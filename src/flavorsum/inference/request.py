@@ -192,7 +192,11 @@ class Request:
         self._parameters = read_parameters(parameters or {})
         self._only = as_list(only)
         self._exclude = as_list(exclude)
-        self._averages = bool(average)
+        self._averages_rows = bool(average)
+        has_repeats = self._file and len({x.label for x in self._file.data}) < len(self._file.data)
+        self._averages = bool(average) and not (
+            has_repeats and "pdg" in map(str.lower, map(str, self._exclude))
+        )
         self._phase_space = phase_space
         self.before = checked_year(before)
         self._is_shared = False
@@ -359,7 +363,7 @@ class Request:
             return UserData()
         from flavorsum.reading.tables.measurements import require_usable, rows_for
 
-        rows = rows_for(self._file, self._correlations, table, wanted, is_related)
+        rows = rows_for(self._file, self._correlations, table, wanted, is_related, self._averages_rows)
         if not self._is_shared:
             require_usable(self._file, rows, table)
         return rows
@@ -368,9 +372,11 @@ class Request:
 def _read_file(data: TableLike | None) -> UserFile | None:
     if data is None or (isinstance(data, str) and not data):
         return None
-    from flavorsum.reading.tables.data import read_user_file
+    from flavorsum.reading.tables.data import read_user_file, require_tables
 
-    return read_user_file(data)
+    file = read_user_file(data)
+    require_tables(file)
+    return file
 
 
 def _require_for_some(systems: Iterable[Any], read: Callable[[Any], object]) -> None:

@@ -61,8 +61,8 @@ def system_data(system: System) -> dict[str, Any]:
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-FILE_ARGUMENTS = ("system", "data", "correlations", "model", "checkpoint")
-_WITHOUT_EFFECT = ("progress", "workers", "scheduler", "checkpoint")
+FILE_ARGUMENTS = ("system", "data", "correlations", "model", "checkpoint", "macros", "draft")
+_WITHOUT_EFFECT = ("progress", "workers", "scheduler", "checkpoint", "macros", "draft")
 _OPTION_DEFAULTS = {field.name: field.default for field in fields(Options)} | {"open_only": False}
 
 
@@ -104,7 +104,7 @@ def recorded(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
             first = given["what"]
             is_several = isinstance(first, Iterable) and not isinstance(first, str | bytes)
             given["what"] = [*(first if is_several else [first]), *more]
-        arguments = {name: held(name, value) for name, value in given.items()}
+        arguments = {name: held(name, value, _paths(given.get("macros"))) for name, value in given.items()}
         result = function(**arguments)  # type: ignore[call-arg]
         vars(result)["_provenance"] = provenance_of(function.__name__, arguments, given, defaults)
         return result
@@ -119,12 +119,18 @@ def provenance_of(
     defaults: Mapping[str, Any] = _OPTION_DEFAULTS,
 ) -> Provenance:
     """Return the record of a call whose `arguments` hold the files that were `given`."""
-    paths = ((given or {}).get(name) for name in FILE_ARGUMENTS)
-    files = [os.path.abspath(os.path.expanduser(x)) for x in paths if isinstance(x, str | os.PathLike)]
+    paths = (path for name in FILE_ARGUMENTS for path in _paths((given or {}).get(name)))
+    files = [os.path.abspath(os.path.expanduser(path)) for path in paths]
     chosen = {name: x for name, x in arguments.items() if not _is_default(x, defaults.get(name))}
     # A copy, as the caller may go on to change a list that it has passed.
     copied = {name: x if isinstance(x, System) else plain_value(x) for name, x in chosen.items()}
     return Provenance(call, {name: x for name, x in copied.items() if name not in _WITHOUT_EFFECT}, (*files,))
+
+
+def _paths(value: object) -> list[PathLike]:
+    """Return the files that an argument names."""
+    every = value if isinstance(value, list | tuple) else [value]
+    return [path for path in every if isinstance(path, str | os.PathLike)]
 
 
 def _is_default(value: object, default: object) -> bool:
@@ -133,7 +139,7 @@ def _is_default(value: object, default: object) -> bool:
     return type(value) is type(default) and value == default
 
 
-def held(name: str, value: Any) -> Any:
+def held(name: str, value: Any, macros: Sequence[PathLike] = ()) -> Any:
     """Return an argument that no longer depends on a file, and that can be read more than once."""
     if isinstance(value, Iterator):
         return list(value)
@@ -148,7 +154,7 @@ def held(name: str, value: Any) -> Any:
     if name == "data":
         from flavorsum.reading.tables.data import held_data
 
-        return held_data(value)
+        return held_data(value, macros)
     if name == "correlations":
         from flavorsum.reading.tables.correlations import held_correlations
 

@@ -1,7 +1,7 @@
 """What a title, a footnote or a comment says of the numbers: their unit, their quantity, or nothing."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from flavorsum.core.quantity import CROSS_SECTION, FRACTION, MASS
@@ -13,17 +13,22 @@ from flavorsum.reading.tables.headings import (
     BRANCHING,
     ERROR,
     OTHER,
+    MentionedDecay,
     Scale,
     TableColumn,
+    decay_of,
     decays_in,
     is_experiment,
     is_specific,
     leading_products,
+    names_in,
     split_scale,
 )
+from flavorsum.reading.tables.structure import MOST_QUOTED, is_ignored
 from flavorsum.reading.words import without_macros
 
 MAX_ASIDE = 5000
+IGNORE_LINE = "begin that line with `ignore`"
 _SUBJECTS = {
     BRANCHING: r"branching(?: fractions?)?|\b(?:br|bf)s?\b|\\mathcal b|\\cal b|ℬ",
     ASYMMETRY: r"(?<!induced )(?<!dependent )(?<!indirect )"
@@ -93,7 +98,14 @@ _BLAND = re.compile(
     "table|results?|final|summary|from|measured|measurements?|decays?|modes?|values?|averages?|data|sheet|given"
     "|units?|percent|preliminary|limits|with|this|work|observables|channels?|charm|beauty|mesons?|baryons?"
 )
-_IGNORED = re.compile(r"[#\s]*ignore")
+# A caption that has only these words, its units and the decays of its rows changes the meaning of no number.
+_PLAIN_WORDS = re.compile(
+    f"{_BLAND.pattern}|(?:sheet|table|tab)?\\d{{0,2}}|[ivx]+|the|an?|of|for|and|in|on|at|to|is|are|as|its|their|our|all|each"
+    "|where|which|together|along|also|well|both|these|shown|listed|quoted|obtained|determined|reported|paper"
+    "|analysis|analyses|branching|fractions?|brs?|bfs?|absolute|direct|cp|asymmetr(?:y|ies)|first|second|third"
+    "|one|ones|errors?|uncertaint(?:y|ies)|statistical|systematic|stat|syst?|total|respectively|upper|limit"
+    "|confidence|level|signal|yields?|efficienc(?:y|ies)|significances?|experimental|pdg|world|references?"
+)
 
 
 class Aside(NamedTuple):
@@ -119,24 +131,27 @@ class Aside(NamedTuple):
     @property
     def is_ignored(self) -> bool:
         """Whether the user has asked to pass it over."""
-        return _IGNORED.match(self.text.lower()) is not None
+        return is_ignored(self.text)
 
     @property
-    def how_to_ignore(self) -> str:
-        """The advice that has it passed over without the loss of its unit."""
-        moving = "put its unit into the column's heading, and " if self.scales else ""
-        return f"{moving}begin that line with `ignore`"
+    def quotation(self) -> str:
+        return quoted(self.text, MOST_QUOTED)
 
     @property
     def doubt(self) -> str:
         """The sentence that stops a run on its account."""
+        if self.is_ignored:
+            return (
+                f"{self.place} says {self.quotation}, and it is unclear whether to ignore its unit too. "
+                "Put the unit into the column's heading, or else write `ignore:` with a colon."
+            )
         if self.is_partial or self.is_relative or self.is_predicted:
             return (
-                f"{self.place} says {quoted(self.text)}, so this number may be a ratio, a prediction or only "
-                f"a part of the decay. If it is the whole measurement, {self.how_to_ignore}."
+                f"{self.place} says {self.quotation}, so this number may be a ratio, a prediction or only "
+                f"a part of the decay. If it is the whole measurement, {IGNORE_LINE}."
             )
         return (
-            f"{self.place} says {quoted(self.text)}, and it is unclear what that does to this number. Put "
+            f"{self.place} says {self.quotation}, and it is unclear what that does to this number. Put "
             "the unit into the column's heading, and begin that line with `ignore`."
         )
 
@@ -154,6 +169,29 @@ class Aside(NamedTuple):
             found.add(scale)
         return None if self.is_unclear or self.is_partial or len(found) > 1 else next(iter(found), Scale())
 
+    def likely_scale(self, quantity: str) -> Scale:
+        """Return the first scale that it may give a quantity, which is empty if it has none."""
+        return next((scale for scale, subjects in self._scales_for(quantity) if subjects != {ERROR}), Scale())
+
+    def is_harmless(self, decays: Container[MentionedDecay | None]) -> bool:
+        """Return whether we can tell that it says no more than a unit, given the decays of its table."""
+        text = without_macros(self.text)
+        named = list(decays_in(text))
+        if self.is_ignored or len(text) > MAX_ASIDE:
+            return self.is_ignored
+        if len(named) != len(ARROW.findall(text)) or not all(
+            x in decays or str(x) == self.reference for x in named
+        ):
+            return False
+        formulas = re.sub(r"\$[^$]*\$", lambda x: " " if decay_of(x[0]) or names_in(x[0]) else x[0], text)
+        prose = " ".join(word for word in ARROW.sub(" ", formulas).split() if not _is_particle(word))
+        rest = _STATED.sub(
+            " ", _HARMLESS.sub(" ", re.sub(r"branching ratio|c\. ?l\.", "cl", plain_text(prose)))
+        )
+        rest = _RELATIVE.sub(" ", rest) if self.reference else rest
+        words = re.findall(r"[^\s.,:;()\[\]#*_-]+", re.sub(r"\bcls?\b|\\(?:math)?cal b", " ", rest))
+        return all(map(_PLAIN_WORDS.fullmatch, words))
+
     def _scales_for(self, quantity: str) -> Iterator[tuple[Scale, frozenset[str]]]:
         measures = quantity if quantity in (MASS, CROSS_SECTION) else FRACTION
         for scale, subjects in self.scales:
@@ -162,9 +200,13 @@ class Aside(NamedTuple):
                 yield scale, subjects
 
 
+def _is_particle(word: str) -> bool:
+    return bool(re.search(r"[-+0_^]", word) and names_in(word.strip(".,:;")))
+
+
 def read_aside(place: str, text: str, may_quote_percentages: bool = False) -> Aside:
-    if _IGNORED.match(text.lower()):
-        return Aside(place, text)
+    if is_ignored(text):
+        return _ignored(place, text)
     whole = plain_text(re.sub(r"\S{100,}|https?:\S+", " ", text[:MAX_ASIDE]))
     plain = _HARMLESS.sub(" ", whole)
     if may_quote_percentages:
@@ -195,6 +237,16 @@ def read_aside(place: str, text: str, may_quote_percentages: bool = False) -> As
     )
 
 
+def _ignored(place: str, text: str) -> Aside:
+    """Return a line that is to be passed over, with all but its unit. After `ignore:` it is a mere remark."""
+    is_caption = place.startswith(("line", "The description"))
+    rest = re.sub(r"(?i)^(?:[#\s]*ignore)+", "", text[:MAX_ASIDE])
+    said = read_aside(place, rest, True) if is_caption or not rest.startswith(":") else Aside(place, "")
+    # A line in a sheet whose unit is for nothing that it names may well be meant to go with that unit.
+    is_unclear = not is_caption and any(not subjects for _, subjects in said.scales)
+    return Aside(place, text, said.scales, is_unclear=is_unclear, says_all=said.says_all)
+
+
 def _reference(text: str) -> str:
     """Return the decay, or only its products, that a text says all values are relative to."""
     found = _REFERENCE.findall(text[:MAX_ASIDE])
@@ -215,16 +267,26 @@ def _subjects(text: str) -> frozenset[str]:
 
 def with_asides(
     column: TableColumn, near: list[Aside], far: list[Aside], others: set[str]
-) -> tuple[TableColumn, str]:
-    """Return a column of values with the quantity and the scale that its titles give it, and any doubt.
+) -> tuple[TableColumn, list[str]]:
+    """Return a column of values with the quantity and the scale that its titles give it, and all doubts.
 
     `near` are those of its own table. The `far` ones could be meant for it too, if it has no scale.
     """
     named = {subject for aside in near for subject in aside.subjects} - {ERROR}
     if column.quantity is None and not others and named in ({ASYMMETRY}, {MASS}, {CROSS_SECTION}):
         column = column._replace(quantity=min(named))
-    doubt = _other_subject(column, near, named) or _doubt_of_meaning(column, near, named)
-    return (column, doubt) if doubt else _with_scale(column, near, far, named, others)
+    of_meaning = _other_subject(column, near, named) or _doubt_of_meaning(column, near, named)
+    doubts = [of_meaning] if of_meaning else []
+    for aside in [*near, *far]:
+        if column.scale and (aside in far or aside.is_ignored):
+            continue
+        quantity = column.quantity or _likely(aside, named)
+        scale = aside.scale_of(quantity, others)
+        if scale is None or _is_doubtful(scale, column, aside in far and not aside.says_all):
+            doubts.append(aside.doubt)
+            scale = column.scale or aside.likely_scale(quantity)
+        column = column._replace(scale=scale or column.scale)
+    return column, doubts
 
 
 def _other_subject(column: TableColumn, near: list[Aside], named: set[str]) -> str:
@@ -246,20 +308,6 @@ def _doubt_of_meaning(column: TableColumn, near: list[Aside], named: set[str]) -
     return ""
 
 
-def _with_scale(
-    column: TableColumn, near: list[Aside], far: list[Aside], named: set[str], others: set[str]
-) -> tuple[TableColumn, str]:
-    for aside in [*near, *far]:
-        if aside in far and column.scale:
-            continue
-        scale = aside.scale_of(column.quantity or _likely(aside, named), others)
-        may_be_for_another = aside in far and not aside.says_all
-        if scale is None or _is_doubtful(scale, column, may_be_for_another):
-            return column, aside.doubt
-        column = column._replace(scale=scale or column.scale)
-    return column, ""
-
-
 def _is_doubtful(scale: Scale, column: TableColumn, may_be_for_another: bool) -> bool:
     return bool(scale) and (may_be_for_another or column.scale not in (Scale(), scale))
 
@@ -278,6 +326,6 @@ def _likely(aside: Aside, named: set[str]) -> str:
 
 def _unnamed(column: TableColumn, aside: Aside) -> str:
     return (
-        f"{aside.place} says {quoted(aside.text)}, so it is unclear what the column {quoted(column.heading)} "
+        f"{aside.place} says {aside.quotation}, so it is unclear what the column {quoted(column.heading)} "
         "holds. Head it BR, A_CP or mass."
     )

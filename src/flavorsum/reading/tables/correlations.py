@@ -27,7 +27,7 @@ def _has_header(rows: list[SheetRow]) -> bool:
 
 
 def _tables_in(source: TableLike) -> TableSource:
-    return tables_in(source, _has_header, "of the processes that it correlates")
+    return tables_in(source, _has_header)
 
 
 def held_correlations(source: TableLike) -> TableLike:

@@ -3,38 +3,70 @@
 import math
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 from flavorsum.core.measurement import Limit, Measurement
-from flavorsum.core.quantity import A_CP, FRACTION, SIGMA, B, Kind, M
+from flavorsum.core.quantity import A_CP, FRACTION, B, Kind
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import NoMeasurementError
-from flavorsum.reading.process import names_process
-from flavorsum.reading.query import Query, measures_of, read_query
 from flavorsum.reading.tables.headings import (
+    ERROR,
     HOW_TO_IGNORE,
     LIMIT,
     OTHER,
     SCALE,
-    is_specific,
-    names_in,
+    VALUE,
     quantity_named,
 )
 from flavorsum.reading.tables.hepdata import contents_of, read_variables
 from flavorsum.reading.tables.labels import is_formula, unwrapped
 from flavorsum.reading.tables.layout import arranged_columns, arranged_rows, is_header, tables_of
+from flavorsum.reading.tables.macros import undefined_macros
+from flavorsum.reading.tables.roles import doubts_beside
 from flavorsum.reading.tables.series import KIND_BY_NOUN, SeriesReader
-from flavorsum.reading.tables.source import TableLike, TableSource, tables_in
-from flavorsum.reading.tables.structure import Contents, Series, Sheet, SheetRow, TableEntry, at, is_empty
-from flavorsum.reading.tables.values import Context, read_upper_limit, read_values
+from flavorsum.reading.tables.sheets import HEADER_WITHIN
+from flavorsum.reading.tables.source import RECORDS, TableLike, tables_in
+from flavorsum.reading.tables.structure import (
+    Cells,
+    Contents,
+    ListedTable,
+    Series,
+    Sheet,
+    SheetRow,
+    Standing,
+    TableEntry,
+    TableWords,
+    chosen_tables,
+    is_draft,
+    is_empty,
+)
+from flavorsum.reading.tables.values import Context, as_written, read_upper_limit, read_values
 
 TOLERANCE = 3  # standard deviations by which a measurement may lie outside its range
+MOST_CAUSES = 40
+NO_WORDS = TableWords()
+OK, CHECK, SKIP = "ok", "check", "skip"
+DRAFT_COLUMNS = ("status", "process", "value", "doubt", "raw_process", "raw_value", "place")
 SMALLEST = 1e-20  # of a fraction or its limit
 _DECIMAL_COMMA = re.compile(r"(?<![0-9])0,[0-9]|,[0-9]{1,2}(?![0-9])")
+
+
+class Reading(NamedTuple):
+    """A `number` with the `manner` in which it was read, unless there is none, and the `doubts` about it.
+
+    `absent` is why its cell has no measurement at all.
+    """
+
+    number: Measurement | Limit | None
+    manner: str
+    doubts: tuple[str, ...]
+    absent: str = ""
 
 
 @dataclass(frozen=True)
@@ -83,34 +115,52 @@ class TableDatum:
             return own is A_CP and "/" not in self.label  # a difference of asymmetries
         return len(self.kinds) == 1 or B not in self.kinds
 
-    def number(self, kind: Kind | None, measures: str) -> tuple[Measurement | Limit, str]:
-        """Return the measurement or the limit, and the manner in which it was read."""
+    def reading(self, kind: Kind | None, measures: str) -> Reading:
+        """Return our best reading of its number, with all that is in doubt."""
         entry = self.entry
-        if entry.doubt:
-            raise FlavorsumError(entry.doubt)
-        self._require_one_quantity(kind)
-        context = Context(
-            measures, self.has_decimal_commas, self.series.is_hepdata, may_exceed_one=kind is None
-        )
-        if limit := read_upper_limit(entry.cells, entry.beside, context):
-            value, level = limit
-            _require_resolvable(value, measures)
-            return Limit(value, level or entry.level, self.source), ""
-        reading = read_values(entry.cells, entry.beside, context)
-        _require_resolvable(max(abs(reading.value), reading.plus), measures)
-        return Measurement(reading.value, reading.plus, reading.minus, self.source), reading.manner
+        context = Context(measures, self.has_decimal_commas, self.series.is_hepdata, kind is None)
+        beside = list(doubts_beside(entry.beside, *as_written(entry.cells))) if entry.beside else []
+        doubts = [*entry.doubts, *self._other_quantities(kind), *beside]
+        without_units = [(column, cell) for column, cell in entry.cells if column.role in (VALUE, ERROR)]
+        # A cell that cannot be read does not keep the others from being tried.
+        for cells in dict.fromkeys(map(tuple, (entry.cells, without_units, entry.cells[:1]))):
+            try:
+                number, manner = self._number(cells, context)
+            except NoMeasurementError as error:
+                return Reading(None, "", (), str(error))
+            except FlavorsumError as error:
+                if len(cells) > 1 or len(entry.cells) == 1:
+                    doubts.append(undefined_macros(" ".join(cell for _, cell in cells)) or str(error))
+                continue
+            return Reading(number, manner, tuple(dict.fromkeys([*doubts, *self._other_level(number)])))
+        return Reading(None, "", tuple(dict.fromkeys(doubts)))
 
-    def _require_one_quantity(self, kind: Kind | None) -> None:
-        """Refuse a row in which a cell names another quantity than the one that it is read as."""
+    def _number(self, cells: Cells, context: Context) -> tuple[Measurement | Limit, str]:
+        """Return the measurement or the limit in some cells, and the manner in which it was read."""
+        if limit := read_upper_limit(cells, context):
+            value, level = limit
+            _require_resolvable(value, context.measures)
+            return Limit(value, level or self.entry.level, self.source), ""
+        found = read_values(cells, context)
+        _require_resolvable(max(abs(found.value), found.plus), context.measures)
+        return Measurement(found.value, found.plus, found.minus, self.source), found.manner
+
+    def _other_level(self, number: Measurement | Limit) -> Iterator[str]:
+        usual = self.entry.level
+        if isinstance(number, Limit) and number.level and usual and not math.isclose(number.level, usual):
+            yield f"Its limit is at {number.level:.0%} CL, where its table says {usual:.0%}. Keep one."
+
+    def _other_quantities(self, kind: Kind | None) -> Iterator[str]:
+        """Yield a doubt for each cell that names another quantity than the one that the row is read as."""
         if not self.series.is_alone and unwrapped(self.label)[1] not in (None, B, kind):
-            raise FlavorsumError(
+            yield (
                 f"{quoted(self.label)} names one quantity, and its column "
-                f"{quoted(self.series.column.heading)} "
-                "another. Write the decay alone, or give the row a table of its own."
+                f"{quoted(self.series.column.heading)} another. Write the decay alone, or give the row a "
+                "table of its own."
             )
         for column, cell in self.entry.beside:
             if kind and column.role not in (OTHER, LIMIT) and quantity_named(cell) not in (None, kind.noun):
-                raise FlavorsumError(
+                yield (
                     f"The column {quoted(column.heading)} says {quoted(cell)}, but the row would be read "
                     f"as a {kind.noun}. Write the quantity around the decay, as in A_CP(…). {HOW_TO_IGNORE}"
                 )
@@ -129,9 +179,9 @@ def _require_resolvable(size: float, measures: str) -> None:
         )
 
 
-def held_data(source: TableLike) -> TableLike:
+def held_data(source: TableLike, macros: Sequence[PathLike] = ()) -> TableLike:
     """Return a user's measurements as JSON can hold them: the tables of a file, or records of texts."""
-    tables = _tables_in(source)
+    tables = tables_in(source, _has_header, macros)
     if isinstance(source, str | os.PathLike | Mapping):
         return tables.as_json()
     keys, *rows = (row.cells for row in tables.sheets[0].rows)
@@ -139,22 +189,98 @@ def held_data(source: TableLike) -> TableLike:
 
 
 class UserFile(NamedTuple):
-    """The `data` of a file or of some records, and a sentence on each part that is `left_out`."""
+    """The `data` of a file or of some records, and a sentence on each part that is `left_out`.
+
+    `guesses` are the numbers that only a draft has, since we do not understand their headings.
+    """
 
     path: str
     data: list[TableDatum]
     left_out: list[str]
+    guesses: list[TableDatum]
+    tables: list[ListedTable]
+    is_draft: bool
+
+    def refusal(self, causes: Mapping[str, Sequence[str]], opening: str = "") -> FlavorsumError:
+        """Return the error that lists some causes, each with the places that have it."""
+        lines = [opening] if opening else []
+        for cause, (first, *others) in islice(causes.items(), MOST_CAUSES):
+            more = f" That holds for {len(others):,} more, up to {others[-1]}." if others else ""
+            lines.append(f"{self.path}, {first}: {cause}{more}")
+        if len(causes) > MOST_CAUSES:
+            lines.append(f"There are {len(causes) - MOST_CAUSES:,} more causes.")
+        if self.path != RECORDS and not self.is_draft:
+            draft = shlex.quote(f"{os.path.splitext(self.path)[0]}-draft.csv")
+            command = f"flavorsum read-data {shlex.quote(self.path)} --draft {draft}"
+            lines.append(f"To see every row with its doubts, and settle them in one pass, run: {command}")
+        return FlavorsumError("\n".join(lines))
 
 
-def read_user_file(source: TableLike) -> UserFile:
+def read_user_file(source: TableLike, words: TableWords = NO_WORDS) -> UserFile:
     """Return each number of a file with its label."""
-    path, sheets, hidden, hepdata = _tables_in(source)
+    path, sheets, hidden, hepdata = tables_in(source, _has_header)
+    is_own = any(map(_statuses, sheets))
     if hepdata:
-        contents = contents_of(read_variables(path, hepdata))
+        contents = contents_of(read_variables(path, hepdata), words)
     else:
-        contents = _contents_of_sheets(path, sheets, hidden)
-    data = [datum for series in contents.series for datum in _data_of(os.path.basename(path), series)]
-    return UserFile(path, _told_apart(data), contents.left_out)
+        contents = _contents_of_sheets([_settled(path, x) for x in sheets], hidden, words)
+    data = _told_apart([x for series in contents.series for x in _data_of(os.path.basename(path), series)])
+    understood = [x for x in data if x.series.standing is Standing.UNDERSTOOD]
+    guesses = [x for x in data if x.series.standing is not Standing.UNDERSTOOD]
+    return UserFile(path, understood, contents.left_out, guesses, contents.tables, is_own)
+
+
+def require_tables(file: UserFile) -> None:
+    """Refuse a file in which we understand no table."""
+    if file.data:
+        return
+    causes = defaultdict(list)
+    for datum in file.guesses:
+        for doubt in datum.entry.doubts:
+            causes[doubt].append(datum.entry.place)
+    if file.tables and not file.guesses:
+        lack = "no row at `ok`" if file.is_draft else "no BR, A_CP or mass. No measurement follows the header"
+        raise FlavorsumError(" ".join([f"{file.path} has {lack}.", *file.left_out[:3]]))
+    opening = f"{file.path} has no header row with the columns process, value and error."
+    if not file.guesses:
+        lack = f"We find no decay with a number in its first {HEADER_WITHIN:,} characters."
+        raise FlavorsumError(" ".join([opening, lack, *file.left_out[:3]]))
+    raise file.refusal(causes, opening)
+
+
+def _statuses(sheet: Sheet) -> tuple[int, int] | None:
+    """Return the row of the header and the column of the statuses, if a sheet is a draft."""
+    for place, row in enumerate(sheet.rows[:5]):
+        names = [cell.lower() for cell in row.cells]
+        if {"status", "process", "value"} <= set(names):
+            column = names.index("status")
+            has_marks = any(x.cell(column).lower() in (CHECK, SKIP) for x in sheet.rows)
+            return (place, column) if has_marks or is_draft(names) else None
+    return None
+
+
+def _settled(path: str, sheet: Sheet) -> Sheet:
+    """Return of a draft the rows at `ok`, without our own columns. Any other sheet stays as it is."""
+    if not (found := _statuses(sheet)):
+        return sheet
+    start, status = found
+    header, *rows = (row for row in sheet.rows[start:] if any(row.cells))
+    if unsettled := [row.place for row in rows if row.cell(status).lower() not in (OK, SKIP)]:
+        more = f" and {len(unsettled) - MOST_CAUSES:,} more" if unsettled[MOST_CAUSES:] else ""
+        raise FlavorsumError(
+            f"{path} is a draft with rows that are still to `check`: {', '.join(unsettled[:MOST_CAUSES])}"
+            f"{more}. Mend the process and the value of each, and set its status to `ok` or `skip`."
+        )
+    kept = [
+        i
+        for i, name in enumerate(header.cells)
+        if name.lower() in ("process", "value") or name.lower() not in DRAFT_COLUMNS
+    ]
+    chosen = [header, *(row for row in rows if row.cell(status).lower() == OK)]
+    for row in (row for row in chosen if any(row.cells[len(header.cells) :])):
+        raise FlavorsumError(f"{path}, {row.place}: It has more cells than the header. Check its commas.")
+    cells = ([row.cell(i).removeprefix("'") for i in kept] for row in chosen)
+    return Sheet(sheet.name, [SheetRow(row.place, own) for row, own in zip(chosen, cells, strict=True)])
 
 
 def _told_apart(data: list[TableDatum]) -> list[TableDatum]:
@@ -187,25 +313,27 @@ def _is_filled(entry: TableEntry) -> bool:
     return not all(is_empty(cell) for column, cell in entry.cells if column.role != SCALE)
 
 
-def _tables_in(source: TableLike) -> TableSource:
-    return tables_in(source, _has_header, "process, value and error")
-
-
 def _has_header(rows: list[SheetRow]) -> bool:
     arranged = arranged_rows(rows)
     return any(map(is_header, arranged, [*arranged[1:], None]))
 
 
-def _contents_of_sheets(path: PathLike, sheets: list[Sheet], hidden: list[str]) -> Contents:
-    tables, left_out = tables_of([sheet._replace(rows=arranged_rows(sheet.rows)) for sheet in sheets])
+def _contents_of_sheets(sheets: list[Sheet], hidden: list[str], words: TableWords) -> Contents:
+    found, left_out = tables_of([sheet._replace(rows=arranged_rows(sheet.rows)) for sheet in sheets])
+    tables = [table for table in found if table.rows] or found
+    listed = [table.listed for table in tables]
     series = []
-    for table in (part for whole in tables for part in arranged_columns(whole)):
-        with at(path, table.header.place):
-            own = SeriesReader(table).series
-        series += own
-        if not own:
-            left_out.append(f"Not used: the table at {table.header.place}, which has no BR, A_CP or mass.")
-    return Contents(series, [*hidden, *left_out])
+    for whole in (tables[place] for place in chosen_tables(listed, words)):
+        # The user counts the columns as the file has them.
+        for table in [whole] if words.columns else arranged_columns(whole):
+            reader = SeriesReader(table, words)
+            series += reader.series
+            place = table.header.place
+            if reader.ignored:
+                left_out.append(f"Ignored in the table at {place}: {', '.join(map(quoted, reader.ignored))}.")
+            if not any(x.standing is Standing.UNDERSTOOD for x in reader.series):
+                left_out.append(f"Not used: the table at {place}, in which we find no BR, A_CP or mass.")
+    return Contents(series, [*hidden, *left_out], listed)
 
 
 def require_possible(kind: Kind, number: Measurement | Limit) -> None:
@@ -241,126 +369,3 @@ def _allowed(kind: Kind, number: Measurement) -> tuple[float, float]:
 def exceeds_one(rows: list[Measurement]) -> bool:
     """Return whether some branching fractions clearly add up to more than 1."""
     return sum(x.value for x in rows) > 1 + TOLERANCE * math.hypot(*(x.error for x in rows)) + 1e-9
-
-
-# The data of a file in our own plain notation, without a system.
-
-
-class PlainDatum(NamedTuple):
-    """A `quantity` with its `number`, in the unit of what it `measures`."""
-
-    place: str
-    quantity: str
-    number: Measurement | Limit
-    measures: str
-
-
-class Unread(NamedTuple):
-    """A row that gives no datum. It `stops` a run whose system it belongs to, or else is passed over."""
-
-    place: str
-    label: str
-    reason: str
-    stops: bool
-
-
-class PlainTable(NamedTuple):
-    """The `rows` of the file called `name`, and `remarks` on its columns and on what else it has."""
-
-    name: str
-    rows: list[PlainDatum | Unread]
-    remarks: list[str]
-
-
-class _Label(NamedTuple):
-    text: str
-    kind: Kind | None
-    measures: str
-    remarks: tuple[str, ...]
-
-
-def read_plain(source: TableLike) -> PlainTable:
-    """Return every row of a file as it is read, or with the reason that it is not."""
-    path, data, left_out = read_user_file(source)
-    name = os.path.basename(path)
-    rows = []
-    remarks: dict[str, None] = {}
-    for datum in data:
-        row, manner = _row(datum, datum.source.removeprefix(f"{name} "))
-        rows.append(row)
-        remarks |= dict.fromkeys(manner)
-    return PlainTable(name, list(_without_repeats(rows)), [*remarks, *left_out])
-
-
-def _row(datum: TableDatum, place: str) -> tuple[PlainDatum | Unread, list[str]]:
-    """Return what becomes of a datum, and sentences on how its columns were read."""
-    try:
-        label = _label(datum)
-    except FlavorsumError as error:
-        return Unread(place, datum.label, str(error), False), []
-    if unused := datum.why_unused(label.kind, label.measures):
-        return Unread(place, label.text, unused[0].upper() + unused[1:], False), []
-    try:
-        number, manner = datum.number(label.kind, label.measures)
-        if label.kind:
-            require_possible(label.kind, number)
-    except FlavorsumError as error:
-        is_passed_over = isinstance(error, NoMeasurementError) and not datum.series.is_alone
-        return Unread(place, label.text, str(error), not is_passed_over), []
-    remarks = [f"{datum.series.column.heading}:{manner.lstrip(',')}."] if manner else []
-    remarks += [*(f"{heading}: not used." for heading in datum.unused_columns), *label.remarks]
-    return PlainDatum(place, label.text, number, label.measures), remarks
-
-
-def _without_repeats(rows: list[PlainDatum | Unread]) -> Iterator[PlainDatum | Unread]:
-    first: dict[str, str] = {}
-    for row in rows:
-        if isinstance(row, PlainDatum) and first.setdefault(row.quantity, row.place) != row.place:
-            yield Unread(
-                row.place, row.quantity, f"It is already given in {first[row.quantity]}. Keep one.", True
-            )
-        else:
-            yield row
-
-
-def _label(datum: TableDatum) -> _Label:
-    inner = unwrapped(datum.label)[0]
-    is_lone_name = len(names_in(inner) or ()) == 1
-    no_arrow = FlavorsumError(
-        f'{quoted(datum.label)} has no arrow. Write its parent too, as in "D0 -> K- pi+".'
-    )
-    if not (names_process(inner) or is_lone_name or is_formula(datum.label)):
-        raise no_arrow
-    query = read_query(datum.label)
-    if not query.process:
-        return _formula(query)
-    _require_plain(query)
-    usual = M if query.is_particle else SIGMA if len(query.process.initial) > 1 else B
-    kind = (query.kind if datum.series.is_alone else None) or datum.kind_of_column or usual
-    if query.is_particle and kind.has is B.has:
-        raise no_arrow
-    return _Label(f"{kind.symbol}({query.subject})", kind, kind.measures, query.remarks)
-
-
-def _require_plain(query: Query) -> None:
-    """Refuse a process that is not one whole decay, or a sum of such, among particles that we know."""
-    assert query.process
-    if query.process.later or query.process.part:
-        raise FlavorsumError(f"{quoted(query.text)} is a decay chain or a part of a decay.")
-    names = (name for sides in query.process.decays for side in sides for name in side)
-    for name in (x for x in names if not is_specific(x)):
-        raise FlavorsumError(f"In {quoted(query.text)}, {quoted(name)} is no single particle that we know.")
-
-
-def _formula(query: Query) -> _Label:
-    import sympy
-
-    expression = query.expression
-    assert expression is not None
-    if not query.terms or not expression.free_symbols:
-        raise FlavorsumError(f"{quoted(query.text)} names no quantity, or divides one by itself.")
-    for term in query.terms.values():
-        _require_plain(term)
-    measures = measures_of(expression, {name: x.kind for name, x in query.terms.items() if x.kind})
-    written = query.text if expression.atoms(sympy.Function) else str(expression)
-    return _Label(written, None, measures, query.remarks)

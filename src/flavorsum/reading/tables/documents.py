@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from html.parser import HTMLParser
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.hadrons.particles import data_file
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.process import names_process
+from flavorsum.reading.tables.macros import expanded, require_finite, without_comments
 from flavorsum.reading.tables.structure import (
     MAX_COLUMNS,
     MAX_ROWS,
@@ -57,64 +57,10 @@ def _cell(value: object) -> str:
     return "" if text in ("nan", "<NA>") else text
 
 
-# The commands that a LaTeX file defines for itself. They are put in as text, and never run.
-
-GROUP = r"\s*\{((?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*)\}"
-MAX_DEPTH = 4
-MAX_GROWTH = 2_000_000  # characters
-_DEFINITION = re.compile(
-    rf"\\(?:(?:re)?newcommand|providecommand|def)\*?\s*\{{?\\([A-Za-z]+)\}}?(?:\[([1-3])\]|((?:#[1-3]){{1,3}}))?{GROUP}"
-)
-_CALL = re.compile(r"\\([A-Za-z]+)")
-_ARGUMENT = re.compile(GROUP)
-
-
-class _Macro(NamedTuple):
-    arguments: int
-    body: str
-
-
-def expanded(text: str) -> str:
-    """Return a text without its definitions, and with each use of one replaced. Its lines stay."""
-    known = {*data_file("notations")["macros"], "decay"}
-    macros = {
-        found[1]: _Macro(int(found[2] or len(found[3] or "") // 2), " ".join(found[4].split()))
-        for found in _DEFINITION.finditer(text)
-        if found[1] not in known or found[1].islower()
-    }
-    text = _DEFINITION.sub(lambda found: "\n" * found[0].count("\n"), text)
-    for _ in range(MAX_DEPTH if macros else 0):
-        text = _expanded_once(text, macros)
-    return text
-
-
-def _expanded_once(text: str, macros: dict[str, _Macro]) -> str:
-    pieces = []
-    done = 0
-    length = 0
-    for call in _CALL.finditer(text):
-        if call.start() < done or call[1] not in macros or length > MAX_GROWTH:
-            continue
-        body, end = _applied(macros[call[1]], text, call.end())
-        pieces += [text[done : call.start()], body]
-        length += len(body)
-        done = end
-    return "".join([*pieces, text[done:]])
-
-
-def _applied(macro: _Macro, text: str, start: int) -> tuple[str, int]:
-    """Return a macro's body with the arguments that follow a place, and the place where they end."""
-    body = macro.body
-    for number in range(1, macro.arguments + 1):
-        if argument := _ARGUMENT.match(text, start):
-            body = body.replace(f"#{number}", argument[1])
-            start = argument.end()
-    return f"{body} " if body[-1:].isalpha() else body, start
-
-
 # The tables of a LaTeX file, as their reader sees them.
 
 MAX_MARKUP = 500_000  # characters
+GROUP = r"\s*\{((?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*)\}"
 _BEGIN = r"\\begin\{(?:(?:tabular|longtable|array)\}|tabular[*xy]\}\s*\{[^{}]*\})(?:\[\w\])?"
 _TABULAR = re.compile(rf"{_BEGIN}{GROUP}(.*?)\\end\{{(?:tabular[*xy]?|longtable|array)\}}", re.DOTALL)
 _FLOAT = re.compile(r"\\begin\{(?:sideways)?table\*?\}.*?\\end\{(?:sideways)?table\*?\}", re.DOTALL)
@@ -131,7 +77,7 @@ _STACKED = re.compile(  # a cell of two lines
 _FLOAT_OPTIONS = re.compile(r"(\\begin\{(?:sideways)?table\*?\}|\\caption)\s*\[[^\]]*\]")
 _FOOTNOTE = re.compile(rf"\\(?:table)?footnote(?:text)?(?:\[\w*\])?{GROUP}")
 _STYLED = re.compile(
-    rf"\\(?:textbf|mathbf|boldsymbol|bm|textit|emph|textsc|num|mbox|ensuremath|caption){GROUP}"
+    rf"\\(?:textbf|mathbf|boldsymbol|bm|textit|emph|textsc|underline|num|mbox|ensuremath|caption){GROUP}"
 )
 _SPAN = re.compile(rf"\\multi(column|row)\s*\{{(\d{{1,3}})\}}(?:\*|{GROUP}){GROUP}")
 _SPECIFIER = re.compile(rf"([@!<>]){GROUP}|[pmb]{GROUP}|S\[[^\]]*\]|D{GROUP * 3}|[A-Za-z]")
@@ -141,19 +87,26 @@ def is_latex(text: str) -> bool:
     return "\\begin{" in text and re.search(_BEGIN, text) is not None
 
 
-def latex_sheets(text: str) -> list[Sheet]:
-    """Return a sheet for each float, with its caption and notes but without a paper's running text."""
+def plain_latex(text: str, macros: Sequence[str]) -> str:
+    """Return LaTeX without its comments, and with its own macros and those in other texts expanded."""
     if len(text) > MAX_MARKUP or text.count("\\begin{") > 1000:
         raise FlavorsumError(
             f"The LaTeX is past the limit of {MAX_MARKUP:,} characters or 1,000 environments."
         )
-    visible = re.sub(r"(?<!\\)%.*", "", text)
-    visible = _FLOAT_OPTIONS.sub(r"\1", expanded(visible))
+    return expanded(without_comments(text), macros)
+
+
+def latex_sheets(text: str, macros: Sequence[str]) -> list[Sheet]:
+    """Return a sheet for each float, with its caption and notes but without a paper's running text."""
+    visible = _FLOAT_OPTIONS.sub(r"\1", plain_latex(text, macros))
+    visible = re.sub(r"(?im)^\s*?ignore *\\caption *\{", r"\\caption{ignore ", visible)
     visible = _STACKED.sub(lambda found: (found[2] or found[3] or "").replace("\\\\", " "), visible)
     outside = _FLOAT.sub(lambda found: "\n" * found[0].count("\n"), visible)
     pieces = [(visible.count("\n", 0, x.start()) + 1, x[0]) for x in _FLOAT.finditer(visible)]
     if _TABULAR.search(outside):
         pieces.append((1, outside))
+    for table in _TABULAR.finditer(visible):
+        require_finite(table[0])
     return [Sheet(f"the table at line {line}", list(_latex_rows(piece, line))) for line, piece in pieces]
 
 
@@ -163,13 +116,15 @@ def _latex_rows(text: str, first_line: int) -> Iterator[SheetRow]:
 
     def prose(start: int, end: int) -> Iterator[SheetRow]:
         for found in re.finditer(r"\S(?:(?!\\caption|\\item).|\n(?!\s*\n))*", text[start:end]):
-            if (line := _latex_cell(found[0])).strip("{} "):
+            if (line := latex_cell(found[0])).strip("{} "):
                 yield SheetRow(place(start + found.start()), [line])
 
     done = 0
     for table in _TABULAR.finditer(text):
         yield from prose(done, table.start())
         joints = _joints(table[1])
+        if re.search(r"%|10\^|exponent", table[1]):
+            yield SheetRow(place(table.start()), [f"The columns of this tabular are scaled: {table[1]}"])
         above: dict[int, tuple[int, str]] = {}
         for line in re.finditer(
             r"(?:\s|\[[\d.-]+\w\w\])*(.+?)(?:\\\\|\\tabularnewline|\\cr\b|$)", table[2], re.DOTALL
@@ -177,7 +132,7 @@ def _latex_rows(text: str, first_line: int) -> Iterator[SheetRow]:
             if any(cells := _latex_cells(_LAYOUT.sub(" ", _FOOTNOTE.sub("", line[1])), joints, above)):
                 yield SheetRow(place(table.start(2) + line.end(1)), cells, has_span="\\multirow" in table[2])
         for note in _FOOTNOTE.finditer(table[2]):
-            yield SheetRow(place(table.start(2) + note.start()), [f"* {_latex_cell(note[1])}"])
+            yield SheetRow(place(table.start(2) + note.start()), [f"* {latex_cell(note[1])}"])
         done = table.end()
     yield from prose(done, len(text))
 
@@ -187,8 +142,6 @@ def _joints(specification: str) -> dict[int, str]:
     joints = {}
     column = 0
     for found in _SPECIFIER.finditer(specification):
-        if re.search(r"%|10\^|exponent", found[0]):
-            raise FlavorsumError("The columns of a tabular hold a scale. Write it in the heading instead.")
         if found[1] in ("@", "!") and re.search(r"\\pm|\\to|arrow|^\.$", found[2]) and column:
             joints[column] = found[2] if found[2] == "." else f" {found[2]} "
         column += not found[1]
@@ -209,7 +162,7 @@ def _latex_cells(line: str, joints: dict[int, str], above: dict[int, tuple[int, 
                 above[column] = int(span[2]), cell
         rows_left, text = above.get(column, (0, ""))
         above[column] = rows_left - 1, text
-        shown = _latex_cell(cell) or (_latex_cell(text) if rows_left > 0 else "")
+        shown = latex_cell(cell) or (latex_cell(text) if rows_left > 0 else "")
         for place in range(column, column + width):
             if place not in joints:
                 cells.append(shown if place == column or is_spread(shown, column) else "")
@@ -219,7 +172,8 @@ def _latex_cells(line: str, joints: dict[int, str], above: dict[int, tuple[int, 
     return cells
 
 
-def _latex_cell(cell: str) -> str:
+def latex_cell(cell: str) -> str:
+    """Return a piece of LaTeX without its layout and its styles."""
     cell = re.sub(r"\\(?:sout|cancel)\b", STRUCK_OUT, _LAYOUT.sub(" ", cell))
     while (plain := _STYLED.sub(r"\1", cell)) != cell:
         cell = plain
@@ -374,7 +328,6 @@ def _shown(cell: str) -> str:
 
 MAX_NODES = 100_000
 _LINE = re.compile(r"""\s*(?:- |["']?[^\s,;|&][^,;\t]*:(?: |$)|[\[{]\s*(?:["{]|$))""")
-NOT_HEPDATA = "It begins like YAML or JSON, but lacks HEPData's `dependent_variables`. Give its rows as CSV."
 
 
 def is_listing(text: str) -> bool:

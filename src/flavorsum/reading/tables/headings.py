@@ -325,6 +325,14 @@ def read_scale(cell: str, role: str) -> Scale:
     return scale
 
 
+def given_scale(unit: str) -> Scale:
+    """Return the scale that a user names, which is empty for 1."""
+    scale = read_scale(unit, SCALE)
+    if (scale.power or 0) > 0:
+        raise FlavorsumError(f"The unit {quoted(unit)} may multiply or divide. Write one such as 1e-3.")
+    return scale
+
+
 @lru_cache(4096)
 def read_column(heading: str) -> TableColumn:
     """Return what a heading alone says of its column."""

@@ -7,7 +7,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -22,9 +22,12 @@ from flavorsum.reading.tables.headings import (
     PROCESS,
     VALUE,
     TableColumn,
+    decay_of,
+    given_scale,
     read_column,
     split_scale,
 )
+from flavorsum.reading.tables.labels import with_parent
 from flavorsum.reading.tables.sheets import csv_rows, is_zip
 from flavorsum.reading.tables.structure import (
     MAX_COLUMNS,
@@ -32,9 +35,13 @@ from flavorsum.reading.tables.structure import (
     MAX_ROWS,
     MAX_YAML,
     Contents,
+    ListedTable,
     Series,
     SheetRow,
+    Standing,
     TableEntry,
+    TableWords,
+    chosen_tables,
 )
 from flavorsum.reading.words import from_capitals
 
@@ -72,26 +79,43 @@ class HepDataVariable(NamedTuple):
     points: list[HepDataPoint]
 
 
-def contents_of(variables: Iterable[HepDataVariable]) -> Contents:
-    contents = Contents([], [])
-    for variable in variables:
-        column, reaction = _heading(variable.heading)
-        if column.role != VALUE or column.is_ratio:
+def contents_of(variables: Sequence[HepDataVariable], words: TableWords) -> Contents:
+    """Return the numbers of the variables that the user wants, each of which counts as a table."""
+    if words.process_column or words.error_columns:
+        raise FlavorsumError("HEPData's format names its own processes and errors. Leave out those options.")
+    tables = [ListedTable(x.place, x.description, [x.heading], len(x.points)) for x in variables]
+    contents = Contents([], [], tables)
+    for variable in (variables[place] for place in chosen_tables(tables, words)):
+        series = _series_of(variable, words)
+        contents.series.append(series)
+        if series.standing is not Standing.UNDERSTOOD:
             contents.left_out.append(
                 f"Not used: {variable.place}, {quoted(variable.heading)}, another quantity."
             )
-            continue
-        description = read_aside(f"The description of {variable.place}", variable.description, True)
-        described, doubt = with_asides(column, [description], [], set())
-        if description.is_relative or description.is_partial:
-            doubt = description.doubt
-        elif column.scale:
-            doubt = ""
-        else:
-            column = described
-        entries = [_entry(point, column, reaction, variable.qualifiers, doubt) for point in variable.points]
-        contents.series.append(Series(column, entries, is_hepdata=True))
     return contents
+
+
+def _series_of(variable: HepDataVariable, words: TableWords) -> Series:
+    column, reaction = _heading(variable.heading)
+    is_understood = (column.role == VALUE or words.value_column) and not column.is_ratio
+    description = read_aside(f"The description of {variable.place}", variable.description, True)
+    described, doubts = with_asides(column._replace(role=VALUE), [description], [], set())
+    if words.unit is not None:
+        described, doubts = column._replace(role=VALUE, scale=given_scale(words.unit)), []
+    elif column.scale:
+        described, doubts = column._replace(role=VALUE), []
+    if description.is_relative or description.is_partial:
+        doubts = [description.doubt]
+    if not is_understood:
+        doubts.append(f"The variable {quoted(variable.heading)} may be another quantity.")
+    entries = [_entry(x, described, reaction, variable.qualifiers).doubted(*doubts) for x in variable.points]
+    entries = [
+        x._replace(process=with_parent(x.process, words.parent)) if words.parent else x for x in entries
+    ]
+    is_harmless = description.is_harmless({decay_of(x.process) for x in entries[:200]})
+    unjudged = () if is_harmless else (f"{description.place} says {description.quotation}",)
+    standing = Standing.UNDERSTOOD if is_understood else Standing.GUESSED
+    return Series(described, entries, True, True, standing, unjudged)
 
 
 def _heading(text: str) -> tuple[TableColumn, str]:
@@ -107,9 +131,7 @@ def _heading(text: str) -> tuple[TableColumn, str]:
     return read_column(name)._replace(heading=text), reaction
 
 
-def _entry(
-    point: HepDataPoint, column: TableColumn, reaction: str, qualifiers: Labelled, doubt: str
-) -> TableEntry:
+def _entry(point: HepDataPoint, column: TableColumn, reaction: str, qualifiers: Labelled) -> TableEntry:
     named = _processes_among(point.labels)
     qualified = _processes_among(qualifiers)
     process, *others = [*named, *filter(None, [reaction])] or qualified or [""]
@@ -123,7 +145,9 @@ def _entry(
         f"it is for {quoted(conditions[0])}, which may be a bin, a cut or a prediction." if conditions else ""
     )
     cells = [(column, point.value), *_errors(point)]
-    return TableEntry(point.place, from_capitals(process, is_hepdata=True), cells, (), doubt, unused)
+    return TableEntry(
+        point.place, from_capitals(process, is_hepdata=True), cells, unused=unused, typed=process
+    )
 
 
 def _processes_among(labels: Labelled) -> list[str]:
@@ -186,19 +210,19 @@ def _documents_among(files: dict[str, str]) -> dict[str, str]:
 def _members(path: PathLike, data: bytes) -> dict[str, bytes] | None:
     """Return the tables in an archive by file name, or None for a workbook or a plain file."""
     try:
-        if is_zip(data) and not _is_office_file(data):
+        if is_zip(data):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if any(x == "[Content_Types].xml" or x.startswith("xl/") for x in archive.namelist()):
+                    return None
                 names = _table_names(path, {x.filename: x.file_size for x in archive.infolist()})
                 return {os.path.basename(name): archive.read(name) for name in names}
         if data.startswith(b"\x1f\x8b"):
             return _tar_members(path, data)
     except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
-        raise FlavorsumError(f"Cannot read {os.fspath(path)} as an archive: {error}.") from None
+        raise FlavorsumError(
+            f"Cannot read {os.fspath(path)} as an archive or an .xlsx workbook: {error}."
+        ) from None
     return None
-
-
-def _is_office_file(data: bytes) -> bool:
-    return b"[Content_Types].xml" in data or b"xl/" in data or b"docProps" in data
 
 
 def _tar_members(path: PathLike, data: bytes) -> dict[str, bytes]:

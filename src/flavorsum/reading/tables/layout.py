@@ -3,13 +3,32 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import groupby, pairwise, zip_longest
 
 from flavorsum.reading.process import ARROW, names_process
 from flavorsum.reading.tables.asides import Aside, read_aside
-from flavorsum.reading.tables.headings import ERROR, PROCESS, VALUE, may_hold_values, read_column, split_scale
+from flavorsum.reading.tables.headings import (
+    ERROR,
+    IGNORED,
+    PROCESS,
+    VALUE,
+    may_hold_values,
+    names_in,
+    read_column,
+    split_scale,
+)
 from flavorsum.reading.tables.labels import unwrapped
-from flavorsum.reading.tables.structure import MAX_COLUMNS, Sheet, SheetRow, is_empty, is_number, without_note
+from flavorsum.reading.tables.structure import (
+    MAX_COLUMNS,
+    ListedTable,
+    Sheet,
+    SheetRow,
+    is_empty,
+    is_ignored,
+    is_number,
+    without_note,
+)
 
 # One table, with the lines of text that belong to it.
 
@@ -20,7 +39,8 @@ class DataBlock:
 
     `near` are its titles and footnotes, and `within` the lines among its rows.
 
-    The `far` lines stand elsewhere in the file, and could be meant for it too.
+    The `far` lines stand elsewhere in the file, and could be meant for it too. It `is_guessed` if
+    no header that we understand stands over it.
     """
 
     header: SheetRow
@@ -28,6 +48,13 @@ class DataBlock:
     near: list[Aside] = field(default_factory=list)
     within: list[Aside] = field(default_factory=list)
     far: list[Aside] = field(default_factory=list)
+    is_guessed: bool = False
+
+    @property
+    def listed(self) -> ListedTable:
+        caption = " ".join(aside.text for aside in self.near)
+        headings = [self.header.cell(place) for place in range(self.width)]
+        return ListedTable(self.header.place, caption, headings, len(self.rows))
 
     @property
     def width(self) -> int:
@@ -46,7 +73,7 @@ _SAY_NOTHING = ("", "-", "unit", "units", "#")
 
 def names_decay(cell: str) -> bool:
     """Return whether a cell is a row's decay, and no heading that has an arrow in it."""
-    return names_process(cell) and len(cell) < 600 and read_column(cell).role not in (PROCESS, VALUE)
+    return names_process(cell) and len(cell) < 600 and read_column(cell).role not in (PROCESS, VALUE, IGNORED)
 
 
 def could_be_header(cells: list[str]) -> bool:
@@ -83,7 +110,7 @@ def _is_corner(cell: str) -> bool:
 def is_data(row: SheetRow) -> bool:
     """Return whether a row has a number or a decay in a cell of its own, and is no sentence."""
     first = row.cell(0)
-    if first.lower().startswith("ignore"):
+    if is_ignored(first) and not first.startswith("#"):
         return False
     has_number = any(row.cells[1:]) and any(map(is_number, row.cells))
     has_decay = any(map(names_decay, row.cells))
@@ -197,25 +224,66 @@ def _is_named_value(row: SheetRow) -> bool:
 
 # The tables of a file, and which lines of text belong to which.
 
+MOST_SAMPLED = 200
 _TITLE = re.compile(r"[#\s*]*(?:table|tab\.)|#{2,} |.*:$", re.IGNORECASE)
 
 
 def tables_of(sheets: list[Sheet]) -> tuple[list[DataBlock], list[str]]:
     """Return the tables, and a sentence on each part of the file that has numbers and is in none."""
     by_sheet = []
+    guessed = []
     loose: list[Aside] = []
     left_out: list[str] = []
     for sheet in sheets:
         found = _SheetReader(sheet)
         by_sheet.append(found.tables)
         left_out += found.left_out
-        if found.tables or (sheet.name.startswith("sheet") and not found.left_out):
+        guessed.append(_guessed(sheet.rows[: found.first_header]))
+        if not found.tables and not guessed[-1] and any(map(is_data, sheet.rows)):
+            left_out.append(f"Not used: {sheet.name or 'the text'}, in which we find no decay with a number.")
+        elif found.tables or (sheet.name.startswith("sheet") and not guessed[-1]):
             loose += found.loose  # a worksheet of notes may speak of the others
     tables = [table for own in by_sheet for table in own]
     for own in by_sheet:
         for table in own:
             table.far = _far_asides(table, own, tables[0], loose)
-    return tables, left_out
+    return [x for first, own in zip(guessed, by_sheet, strict=True) for x in (*first, *own)], left_out
+
+
+def _guessed(rows: list[SheetRow]) -> list[DataBlock]:
+    """Return the tables among rows that stand under no header that we understand."""
+    tables: list[DataBlock] = []
+    headers: list[SheetRow] = []
+    lines: list[Aside] = []
+    section = ""
+    for row in rows:
+        filled = [cell for cell in row.cells if cell]
+        if is_data(row) and any(map(is_number, row.cells)):
+            if headers or not tables:
+                header = reduce(with_second_line, headers) if headers else SheetRow(row.place, [])
+                tables.append(DataBlock(header, is_guessed=True))
+            (tables[-1].within if tables[-1].rows else tables[-1].near).extend(lines)
+            section = lines[-1].text if lines and tables[-1].rows else section
+            tables[-1].rows.append(row._replace(section=section))
+            headers, lines = [], []
+        elif tables and not headers and len(filled) > 1 and any(map(names_decay, filled[:1])):
+            tables[-1].rows.append(row)
+        elif (
+            len(row.cells) > 1
+            and (len(filled) > 1 or row.cell(0) not in filled)
+            and not is_ignored(row.cell(0))
+        ):
+            headers += [row] if filled else []
+        elif filled:
+            lines.append(read_aside(row.place, ", ".join(filled)))
+    if tables:
+        tables[-1].near += lines
+    return [table for table in tables if any(map(_has_particles, table.rows[:MOST_SAMPLED]))]
+
+
+def _has_particles(row: SheetRow) -> bool:
+    texts = (cell for cell in row.cells if len(cell) < 300 and not is_number(cell))
+    return any(names_process(cell) or len(names_in(cell) or ()) > 1 for cell in texts)
 
 
 def _far_asides(
@@ -235,7 +303,8 @@ def _scales_of_others(table: DataBlock, neighbours: list[DataBlock]) -> Iterator
 class _SheetReader:
     """The reader that parts a sheet into tables and lines of text.
 
-    `loose` are the lines that belong to none of its `tables` for sure.
+    `loose` are the lines that belong to none of its `tables` for sure. `first_header` is the place of the
+    row at which these begin.
     """
 
     def __init__(self, sheet: Sheet) -> None:
@@ -244,11 +313,11 @@ class _SheetReader:
         self.left_out: list[str] = []
         self._pending: list[Aside | None] = []  # the lines since the last row; None is an empty one
         self._section = ""
+        self.first_header = 0
         for row, below in pairwise([*sheet.rows, SheetRow("", [])]):
             self._read(row, below)
+            self.first_header += not self.tables
         (self.tables[-1].near if self.tables else self.loose).extend(filter(None, self._pending))
-        if not self.tables and any(map(is_data, sheet.rows)):
-            self.left_out.append(f"Not used: {sheet.name}, which has no header with a process and a value.")
 
     def _read(self, row: SheetRow, below: SheetRow) -> None:
         table = self.tables[-1] if self.tables else None
@@ -284,8 +353,9 @@ class _SheetReader:
         text = ", ".join(dict.fromkeys(filter(None, row.cells)))
         if is_data(row) and any(map(names_decay, row.cells)):  # it stands above every header
             return Aside(row.place, text, is_unclear=is_number(row.cells[-1]))
-        is_ignored = re.match(r"[#\s]*ignore", text, re.IGNORECASE)
-        if self.tables and not is_ignored and any(map(is_number, row.cells[1:])):
+        if any(map(is_number, row.cells[1:])) and is_ignored(text):
+            return Aside(row.place, text)  # a unit in such a row is its own
+        if self.tables and any(map(is_number, row.cells[1:])):
             self.left_out.append(f"Not used: {row.place}, which is read as a line of text.")
         return read_aside(row.place, text)
 
@@ -392,7 +462,7 @@ def _side_by_side(table: DataBlock) -> list[DataBlock]:
             for row in (table.header, *table.rows)
         )
         filled = [row for row in rows if not all(map(is_empty, row.cells))]
-        parts.append(DataBlock(header, filled, near, table.within, [*table.far, *doubtful]))
+        parts.append(replace(table, header=header, rows=filled, near=near, far=[*table.far, *doubtful]))
     return parts
 
 

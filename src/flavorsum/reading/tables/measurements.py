@@ -1,9 +1,10 @@
 """The entries of a user's tables, matched with the channels of a system."""
 
+import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -38,14 +39,13 @@ from flavorsum.hadrons.operators import second_phase_advice
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, canonical
 from flavorsum.reading.channels import require_whole
-from flavorsum.reading.numbers import NoMeasurementError
 from flavorsum.reading.process import ARROW, ProcessText, names_process, read_process
 from flavorsum.reading.query import channel_of, formula_of, read_arithmetic, read_query, require_two_phases
 from flavorsum.reading.tables.correlations import read_correlations
 from flavorsum.reading.tables.data import TableDatum, UserFile, exceeds_one, require_possible
 from flavorsum.reading.tables.labels import may_be_formula, split_label, unwrapped
+from flavorsum.reading.tables.macros import undefined_macros
 from flavorsum.reading.tables.source import TableLike
-from flavorsum.reading.tables.structure import at
 
 # What a row of measurements is about: its kind of quantity, and its channel or mode.
 
@@ -189,6 +189,7 @@ def _may_see_several_channels(process: ProcessText) -> bool:
 # The rows that give no rate or A_CP of a channel: other kinds of quantity, and formulas.
 
 MAX_FORMULAS = 100
+MOST_QUOTED = 10  # lines around one table
 Related = Callable[[Quantity], bool]
 
 
@@ -252,13 +253,20 @@ def rows_for(
     table: ChannelTable,
     wanted: Iterable[Quantity] = (),
     is_related: Related | None = None,
+    averages: bool = False,
 ) -> UserData:
-    """Return the rows that bear on a system, or on further quantities that are wanted or related."""
-    reader = _Reader(file, Further(Subjects(table), wanted, is_related))
+    """Return the rows that bear on a system, or on further quantities that are wanted or related.
+
+    If it `averages`, several rows for one quantity are taken as independent, unless there are correlations.
+    """
+    reader = _Reader(file, Further(Subjects(table), wanted, is_related), averages and not correlations)
     reader.further.follow(x.label for x in file.data if unwrapped(x.label)[1] in (None, WIDTH))
+    causes = defaultdict(list)
     for datum in file.data:
-        with at(file.path, datum.entry.place):
-            reader.add(datum)
+        for cause in reader.add(datum):
+            causes[cause].append(datum.entry.place)
+    if causes:
+        raise file.refusal(causes)
     reader.finish()
     combinations = reader.formulas.values()
     left_out = (f"{os.path.basename(file.path)}: {text}" for text in file.left_out)
@@ -281,13 +289,14 @@ def require_usable(file: UserFile, rows: UserData, table: ChannelTable) -> None:
         return
     reasons = [*(f"{source}: {why}" for source, why in rows.unmatched.items()), *rows.remarks]
     more = [f"There are {len(reasons) - 3:,} more such rows."] * (len(reasons) > 3)
-    raise FlavorsumError(
-        " ".join([f"{file.path} has no usable row for {table.system}.", *reasons[:3], *more])
+    raise file.refusal(
+        {}, " ".join([f"{file.path} has no usable row for {table.system}.", *reasons[:3], *more])
     )
 
 
 class _Reader:
-    def __init__(self, file: UserFile, further: Further) -> None:
+    def __init__(self, file: UserFile, further: Further, averages: bool) -> None:
+        self.averages = averages
         table = further.subjects.table
         self.file = file
         self.table = table
@@ -301,6 +310,7 @@ class _Reader:
         self.unmatched: dict[str, str] = {}
         self.remarks: dict[str, None] = {}
         self.readings: dict[str, None] = {}
+        self._figures: dict[str, set[tuple[float, float]]] = {}
         self.is_decay = len(table.system.initial) == 1 < len(table.system.final)
 
     def _subject(
@@ -348,9 +358,14 @@ class _Reader:
             raise FlavorsumError(f"{quoted(formula.text)} is of no channel of {system}.")
         return formula
 
-    def add(self, datum: TableDatum) -> None:
-        """Take in a datum, or note why it is not used."""
-        subject = None if self._is_foreign_column(datum) else self._subject_of(datum)
+    def add(self, datum: TableDatum) -> Iterator[str]:
+        """Take in a datum or note why it is not used, and yield each cause for which it stops the run."""
+        try:
+            subject = None if self._is_foreign_column(datum) else self._subject_of(datum)
+        except FlavorsumError as error:
+            yield str(error)
+            yield from datum.entry.doubts
+            return
         if subject is None:
             return
         kind = _kind_of(subject)
@@ -358,14 +373,22 @@ class _Reader:
         if unused := datum.why_unused(kind, measures):
             self.unmatched[datum.source] = unused
             return
+        number, manner, doubts, absent = datum.reading(kind, measures)
+        if (
+            absent
+            and datum.series.is_alone
+            and not datum.series.is_hepdata
+            and isinstance(subject, RowTarget)
+        ):
+            yield absent  # elsewhere the row cannot just be left out
+        elif absent:
+            self.unmatched[datum.source] = f"{absent.partition('. ')[0]}."
+        yield from doubts
         try:
-            number, manner = datum.number(kind, measures)
-        except NoMeasurementError as error:
-            if datum.series.is_alone and not datum.series.is_hepdata and isinstance(subject, RowTarget):
-                raise  # elsewhere the row cannot just be left out
-            self.unmatched[datum.source] = f"{str(error).partition('. ')[0]}."
-            return
-        self._store(datum.label, subject, number)
+            if number:
+                self._store(datum.label, subject, number)
+        except FlavorsumError as error:
+            yield str(error)
         self._note_reading(datum, kind, manner)
 
     def _note_reading(self, datum: TableDatum, kind: Kind | None, manner: str) -> None:
@@ -373,6 +396,10 @@ class _Reader:
         if manner:
             noun = kind.noun if kind else "a ratio" if datum.entry.is_ratio else "a formula"
             self.readings[f"{datum.series.column.heading}: {noun}{manner}."] = None
+        name = os.path.basename(self.file.path)
+        self.remarks |= {
+            f"Passed over in {name}: {line}.": None for line in datum.series.unjudged[:MOST_QUOTED]
+        }
         self.readings |= {f"{heading}: not used.": None for heading in datum.unused_columns}
 
     def _is_foreign_column(self, datum: TableDatum) -> bool:
@@ -392,9 +419,10 @@ class _Reader:
                 datum.label, datum.kind_of_column, datum.series.is_alone or datum.entry.is_ratio
             )
         except FlavorsumError as error:
+            cause = undefined_macros(datum.label) or str(error)
             if isinstance(error, UnreadableError) and not datum.series.is_hepdata:
-                raise FlavorsumError(f"{error} To have the row ignored, begin it with `ignore`.") from None
-            self.unmatched[datum.source] = str(error)
+                raise FlavorsumError(f"{cause} To have the row ignored, begin it with `ignore`.") from None
+            self.unmatched[datum.source] = cause
             return None
 
     def _store(self, text: str, subject: RowTarget | Formula, number: Measurement | Limit) -> None:
@@ -402,9 +430,14 @@ class _Reader:
         if isinstance(number, Limit) and not _is_of_rates(subject):
             self.unmatched[number.source] = "a limit is used only on a rate or on a formula of rates."
             return
-        self._require_new(text, subject, number.source)
         if kind and (kind is not self.rate or self.is_decay):
             require_possible(kind, number)
+        if earlier := self._measurement(subject):
+            number = self._with_earlier(text, earlier, number)
+            del self.labels[earlier.source]
+            if isinstance(subject, Formula):
+                self.formula_limits.pop(subject.expression, None)
+        self.labels[number.source] = self._label(text, subject)
         if isinstance(subject, RowTarget):
             self.found[subject] = number
         elif isinstance(number, Limit):
@@ -414,10 +447,31 @@ class _Reader:
         if isinstance(number, Limit) and number.level is None:
             self.remarks[f"{number.source} gives no confidence level, so 90% is assumed."] = None
 
-    def _require_new(self, text: str, subject: RowTarget | Formula, source: str) -> None:
-        if earlier := self._measurement(subject):
-            raise FlavorsumError(f"{quoted(text)} is already given in {earlier.source}. Keep one.")
-        self.labels[source] = self._label(text, subject)
+    def _with_earlier(
+        self, text: str, earlier: Measurement | Limit, own: Measurement | Limit
+    ) -> Measurement | Limit:
+        """Return what two rows for one quantity give together, if the user wants them averaged."""
+        if not self.averages:
+            raise FlavorsumError(
+                f"{quoted(text)} is already given in {earlier.source}. Keep one, or use --average if they "
+                "are independent and you give no correlations."
+            )
+        if isinstance(earlier, Limit) or isinstance(own, Limit):
+            kept, other = sorted((earlier, own), key=lambda x: (isinstance(x, Limit), x.error))
+            self.unmatched[other.source] = f"it is a limit, and {kept.source} says more."
+            return kept
+        if (own.value, own.error) in self._figures.setdefault(text, {(earlier.value, earlier.error)}):
+            self.unmatched[own.source] = f"it repeats a number of {earlier.source}."
+            return earlier
+        self._figures[text].add((own.value, own.error))
+        if not (earlier.error and own.error):
+            raise FlavorsumError("A row with an error of 0 cannot be averaged. Give its error.")
+        distance = abs(own.value - earlier.value) / math.hypot(own.error, earlier.error)
+        self.remarks[
+            f"{own.source} is averaged with {earlier.source} as independent, {distance:.1f} σ away."
+        ] = None
+        place = own.source.removeprefix(os.path.basename(self.file.path))
+        return _mean(earlier, own, f"{earlier.source} and{place}")
 
     def _label(self, text: str, subject: RowTarget | Formula) -> str:
         """Return what a row measures, as a quantity."""
@@ -477,8 +531,8 @@ class _Reader:
         label = split_label(text)[0]
         for datum in self.file.data:
             if datum.label == label and datum.source in self.unmatched and datum.series.is_alone:
-                number, _ = datum.number(unwrapped(label)[1], FRACTION)
-                if isinstance(number, Measurement):
+                number, _, doubts, _ = datum.reading(unwrapped(label)[1], FRACTION)
+                if isinstance(number, Measurement) and not doubts:
                     return number
         subject = self._subject(label)
         found = self._measurement(
@@ -487,6 +541,14 @@ class _Reader:
         if not isinstance(found, Measurement):
             raise FlavorsumError(f"{quoted(text)} has no measurement in the data file.")
         return found
+
+
+def _mean(first: Measurement, second: Measurement, source: str) -> Measurement:
+    """Return the weighted mean of two independent measurements."""
+    share = second.error**2 / (first.error**2 + second.error**2)
+    plus = math.hypot(share * first.error_plus, (1 - share) * second.error_plus)
+    minus = math.hypot(share * first.error_minus, (1 - share) * second.error_minus)
+    return Measurement(share * first.value + (1 - share) * second.value, plus, minus, source)
 
 
 def _as_found(row: Measurement | Limit) -> Found:

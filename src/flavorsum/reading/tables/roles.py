@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from flavorsum.core.quantity import ALPHA, PHI, TAU, WIDTH, C, S
@@ -39,7 +39,14 @@ from flavorsum.reading.tables.headings import (
 )
 from flavorsum.reading.tables.layout import DataBlock
 from flavorsum.reading.tables.sheets import UNCOMPUTED
-from flavorsum.reading.tables.structure import Cells, is_empty, is_number
+from flavorsum.reading.tables.structure import (
+    Cells,
+    TableWords,
+    is_empty,
+    is_number,
+    is_whole_number,
+    place_of,
+)
 
 # Whether the cells beside a value can be shown to leave it as it is.
 
@@ -70,14 +77,30 @@ def number_in(cell: str) -> Typed | None:
         return None
 
 
-def require_harmless(beside: Cells, written: float, scale: Scale) -> None:
-    """Refuse a cell beside a value that could change what the value means.
+def doubts_beside(beside: Cells, written: float, scale: Scale) -> Iterator[str]:
+    """Yield a doubt for each cell beside a value that could change what the value means.
 
     `written` is the value as it stands in its cell, and `scale` the one that it is read with.
     """
     for column, cell in beside:
-        if column.role not in (OTHER, LIMIT):
-            _require_harmless_cell(column, cell, written, scale)
+        try:
+            if column.role not in (OTHER, LIMIT):
+                _require_harmless_cell(column, cell, written, scale)
+        except FlavorsumError as doubt:
+            yield str(doubt)
+
+
+def unjudged_cells(beside: Cells) -> Iterator[str]:
+    """Yield a doubt for each cell beside a value that we cannot tell to be harmless."""
+    for column, cell in beside:
+        is_note = column.role == COMMENT and re.fullmatch("notes?|comments?|remarks?|status", column.label)
+        if (column.role is None or is_note) and not is_empty(cell) and not _is_plain_note(column, cell):
+            yield f"We cannot judge the column {quoted(column.heading)}, which says {quoted(cell)}."
+
+
+def _is_plain_note(column: TableColumn, cell: str) -> bool:
+    is_text = not is_number(cell) or column.role == COMMENT
+    return is_text and bool(_TAG.fullmatch(cell) or read_aside("", cell).is_harmless(()))
 
 
 def _require_harmless_cell(column: TableColumn, cell: str, written: float, scale: Scale) -> None:
@@ -85,7 +108,8 @@ def _require_harmless_cell(column: TableColumn, cell: str, written: float, scale
     if column.role is None and (cell == UNCOMPUTED or (number and _could_change(number, written))):
         raise FlavorsumError(
             f"The column {quoted(column.heading)} is not understood, and {quoted(cell)} could be an "
-            f"error or a scale of the value. Head it stat, syst, error or unit if it is. {HOW_TO_IGNORE}"
+            "error or a scale of the value, or the end of a range. Head it stat, syst or unit only if it is "
+            f"one. {HOW_TO_IGNORE}"
         )
     if not (number and column.role == COMMENT and not number.is_scaled):
         _require_plain_words(column, cell, scale)
@@ -138,21 +162,24 @@ class Owned(NamedTuple):
     value: int
     parts: list[int]
     beside: list[int]
-    doubt: str
+    doubts: list[str]
 
 
 def owners(headed: list[TableColumn]) -> tuple[list[TableColumn], list[Owned]]:
     """Return the columns with the roles that their neighbours give them, and what each value owns."""
     columns = [_in_context(place, headed) for place in range(len(headed))]
     values = _places(columns, VALUE)
-    _require_distinct_values([columns[i] for i in values])
     owner = {i: _owner(i, columns, values) for i in _places(columns, ERROR, SCALE, EXPONENT)}
     beside = _places(columns, None, COMMENT, OTHER, LIMIT)
     found = []
     for value in values:
         parts = [i for i in owner if owner[i] == value]
-        _require_distinct_errors(columns[value], [columns[i] for i in parts])
-        found.append(Owned(value, parts, beside, _doubt(value, columns, owner, values)))
+        doubts = [
+            _rival_values(columns[value], [columns[i] for i in values]),
+            _rival_errors(columns[value], [columns[i] for i in parts]),
+            _doubt(value, columns, owner, values),
+        ]
+        found.append(Owned(value, parts, beside, doubts))
     return columns, found
 
 
@@ -160,19 +187,21 @@ def _places(columns: list[TableColumn], *roles: str | None) -> list[int]:
     return [place for place, column in enumerate(columns) if column.role in roles]
 
 
-def _require_distinct_values(values: list[TableColumn]) -> None:
-    if len({(column.quantity or BRANCHING, column.is_ratio) for column in values}) < len(values):
-        named = " and ".join(quoted(column.heading) for column in values)
-        raise FlavorsumError(f"Two columns mean `value`, among {named}. Keep one. {HOW_TO_IGNORE}")
+def _rival_values(value: TableColumn, values: list[TableColumn]) -> str:
+    def meaning(column: TableColumn) -> tuple[str, bool]:
+        return column.quantity or BRANCHING, column.is_ratio
+
+    rivals = [quoted(column.heading) for column in values if meaning(column) == meaning(value)]
+    doubt = f"Two columns mean `value`, among {' and '.join(rivals)}. Keep one. {HOW_TO_IGNORE}"
+    return doubt if rivals[1:] else ""
 
 
-def _require_distinct_errors(value: TableColumn, parts: list[TableColumn]) -> None:
+def _rival_errors(value: TableColumn, parts: list[TableColumn]) -> str:
     meanings = [column.side_and_source for column in parts if column.role == ERROR]
-    if len(set(meanings)) < len(meanings):
-        raise FlavorsumError(
-            f"Two columns mean the same `error` of {quoted(value.heading)}. Keep one, or call them stat and "
-            "syst."
-        )
+    doubt = (
+        f"Two columns mean the same `error` of {quoted(value.heading)}. Keep one, or call them stat and syst."
+    )
+    return doubt if len(set(meanings)) < len(meanings) else ""
 
 
 def _in_context(place: int, columns: list[TableColumn]) -> TableColumn:
@@ -289,15 +318,60 @@ _OF_NORMALISATIONS = re.compile(
 )
 
 
-def columns_of(table: DataBlock) -> list[TableColumn]:
-    """Return the columns of a table, of which exactly one has the decays."""
-    headed = list(map(read_column, table.header.cells))
+def columns_of(table: DataBlock, words: TableWords) -> list[TableColumn]:
+    """Return the columns of a table, of which at least one has the decays."""
+    headings = table.listed.headings if table.is_guessed or words.columns else table.header.cells
+    headed = list(map(read_column, headings))
     samples = [[cell for cell in table.filled(i)[:SAMPLE] if not is_empty(cell)] for i in range(len(headed))]
     columns = [_by_content(column, cells) for column, cells in zip(headed, samples, strict=True)]
     columns = _with_process(_with_parent(columns, samples), samples)
-    if sum(column.role == PROCESS for column in columns) > 1:
-        raise FlavorsumError(f"Two columns mean `process`. Keep one. {HOW_TO_IGNORE}")
-    return _without_side_quantities(_without_lone_letters(_with_values(columns, samples)))
+    columns = _without_side_quantities(_without_lone_letters(_with_values(columns, samples)))
+    return _as_named(columns, headed, words) if words.columns else columns
+
+
+def _as_named(columns: list[TableColumn], headed: list[TableColumn], words: TableWords) -> list[TableColumn]:
+    """Return the columns as the user names them. Of the others, only those that qualify a value count."""
+    headings = [column.heading for column in headed]
+    process, value, *errors = (
+        None if name is None else place_of(name, headings)
+        for name in (words.process_column, words.value_column, *words.error_columns)
+    )
+    named = [place for place in (process, value, *errors) if place is not None]
+    if len(set(named)) < len(named):
+        raise FlavorsumError("One column is named twice. Give each option its own.")
+    idle = {None, COMMENT, OTHER}
+    idle |= {PROCESS} if process is not None else set()
+    idle |= {VALUE} if value is not None else set()
+    idle |= {ERROR} if errors else set()
+    found = [TableColumn(x.heading, IGNORED) if x.role in idle else x for x in columns]
+    if process is not None:
+        found[process] = headed[process]._replace(role=PROCESS)
+    if value is not None:
+        own = headed[value]
+        found[value] = own._replace(role=VALUE, is_vague=False, is_limit=own.role == LIMIT)
+        # The user has chosen the quantity, so no error may go to another one for its name.
+        found = [
+            x._replace(quantity=None) if x.role == ERROR and x.quantity == own.quantity else x for x in found
+        ]
+    for number, place in enumerate(filter(lambda x: x is not None, errors), 1):
+        assert place is not None
+        own = headed[place]
+        known = (
+            own if own.role == ERROR else TableColumn(own.heading, ERROR, own.scale, label=f"error {number}")
+        )
+        found[place] = known._replace(is_vague=False, quantity=None)
+    return found
+
+
+def guessed_values(table: DataBlock, columns: list[TableColumn]) -> list[int]:
+    """Return the places of the columns that we do not understand, and whose numbers may be measurements."""
+    samples = {i: table.filled(i)[:SAMPLE] for i, column in enumerate(columns) if column.role is None}
+    whole = [place for place, cells in samples.items() if any(map(is_whole_number, cells))]
+    if whole or any(column.role == VALUE for column in columns):
+        return whole
+    numeric = [place for place, cells in samples.items() if any(map(is_number, cells))]
+    fractional = [place for place in numeric if not all(cell.isdecimal() for cell in samples[place])]
+    return (fractional or numeric)[:1]
 
 
 def _word(column: TableColumn) -> str:

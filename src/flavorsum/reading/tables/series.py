@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from flavorsum.core.quantity import KINDS, B, Kind
-from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.errors import quoted
 from flavorsum.reading.process import names_process
-from flavorsum.reading.tables.asides import Aside, read_aside, with_asides
+from flavorsum.reading.tables.asides import IGNORE_LINE, Aside, read_aside, with_asides
 from flavorsum.reading.tables.headings import (
     ASYMMETRY,
     BIN,
@@ -16,6 +18,7 @@ from flavorsum.reading.tables.headings import (
     ERROR,
     EXPONENT,
     HOW_TO_IGNORE,
+    IGNORED,
     KIND,
     LEVEL,
     LIMIT,
@@ -26,9 +29,11 @@ from flavorsum.reading.tables.headings import (
     SCALE,
     VALUE,
     MentionedDecay,
+    Scale,
     TableColumn,
     decay_of,
     decays_in,
+    given_scale,
     level_in,
     lone_parent,
     read_column,
@@ -42,8 +47,17 @@ from flavorsum.reading.tables.labels import (
     without_name,
 )
 from flavorsum.reading.tables.layout import DataBlock
-from flavorsum.reading.tables.roles import Owned, columns_of, owners
-from flavorsum.reading.tables.structure import Series, SheetRow, TableEntry, is_empty, is_number
+from flavorsum.reading.tables.roles import SAMPLE, Owned, columns_of, guessed_values, number_in, owners
+from flavorsum.reading.tables.structure import (
+    Series,
+    SheetRow,
+    Standing,
+    TableEntry,
+    TableWords,
+    is_empty,
+    is_number,
+    is_whole_number,
+)
 
 # What each row of a table is about, from its label and from the columns and the lines that qualify it.
 
@@ -72,10 +86,11 @@ class RowReader:
     It reads the rows in order, since one may leave out the parent or the decay of the row above.
     """
 
-    def __init__(self, table: DataBlock, columns: list[TableColumn]) -> None:
+    def __init__(self, table: DataBlock, columns: list[TableColumn], parent: str | None) -> None:
         self._table = table
         self._columns = columns
-        self._places = {column.role: place for place, column in enumerate(columns)}
+        self._given_parent = parent
+        self._places = {column.role: place for place, column in reversed(list(enumerate(columns)))}
         heading = columns[self._places[PROCESS]].heading
         self._usual_parent = lone_parent(heading) or lone_parent(" ".join(x.text for x in table.near))
         self._last_parent: str | None = None
@@ -104,7 +119,9 @@ class RowReader:
         """
         if not text and self._cell(row, KIND):
             return self._last_label
-        if PARENT in self._places:
+        if self._given_parent:
+            parent: str | None = self._given_parent
+        elif PARENT in self._places:
             parent = self._cell(row, PARENT) or self._last_parent
         elif names_process(text):
             parent = self._last_parent or self._usual_parent
@@ -202,8 +219,8 @@ class Ratios:
         for aside in self._relative:
             if is_rate or not aside.reference or BRANCHING not in aside.subjects:
                 return (
-                    f"{aside.place} says {quoted(aside.text)}, so this number may be a ratio. "
-                    f"{HOW_TO_NORMALISE} If it is none, {aside.how_to_ignore}."
+                    f"{aside.place} says {aside.quotation}, so this number may be a ratio. "
+                    f"{HOW_TO_NORMALISE} If it is none, {IGNORE_LINE}."
                 )
         return ""
 
@@ -221,22 +238,29 @@ _OF_LABEL = TableColumn("the row's label", SCALE)
 class SeriesReader:
     """The reader of a table's columns of values.
 
-    `series` are those of one table.
+    `series` are those of one table, and `ignored` the headings that the user's `words` have ruled out.
     """
 
-    def __init__(self, table: DataBlock) -> None:
-        headed = columns_of(table)
-        if not table.rows:
-            raise FlavorsumError("No measurement follows the header.")
+    def __init__(self, table: DataBlock, words: TableWords) -> None:
         self._table = table
-        self._columns, self._owned = owners(self._without_idle_ratios(headed))
-        self._process = next(i for i, column in enumerate(self._columns) if column.role == PROCESS)
-        self._subjects = list(RowReader(table, self._columns).subjects())
+        self._words = words
+        self._unit = None if words.unit is None else given_scale(words.unit)
+        headed = columns_of(table, words)
+        headed = headed if words.value_column else self._without_idle_ratios(headed)
+        self.ignored = [x.heading for x in headed if x.role == IGNORED and x.heading and words.columns]
+        self._columns, self._owned = owners(headed)
+        self._process, *rivals = (i for i, column in enumerate(self._columns) if column.role == PROCESS)
+        self._doubts = [f"Two columns mean `process`. Keep one. {HOW_TO_IGNORE}"] if rivals else []
+        self._subjects = list(RowReader(table, self._columns, words.parent).subjects())
         self._near = list(table.near)
         if scale := self._columns[self._process].scale:
             self._near.append(read_aside(table.header.place, f"in {scale}"))
         self._lines = [*self._near, *table.within, *table.far]
-        self.series = [*self._not_understood(), *map(self._series, self._owned)]
+        is_sure = words.value_column or not table.is_guessed
+        standing = Standing.UNDERSTOOD if is_sure else Standing.GUESSED
+        self._doubts += [] if is_sure else ["We understand no header of its table."]
+        self.series = [self._series(owned)._replace(standing=standing) for owned in self._owned]
+        self.series += self._guesses(headed)
 
     def _without_idle_ratios(self, columns: list[TableColumn]) -> list[TableColumn]:
         """Return the columns. Beside other values, ratios to nothing that we know are another quantity."""
@@ -246,40 +270,84 @@ class SeriesReader:
             return columns
         return [TableColumn(x.heading, OTHER, is_ratio=True) if x.is_ratio else x for x in columns]
 
-    def _not_understood(self) -> Iterator[Series]:
-        """Yield each column of numbers that could be the rate, if only asymmetries are understood."""
-        if any(self._columns[x.value].quantity != ASYMMETRY for x in self._owned):
-            return
-        for place, column in enumerate(self._columns):
-            if column.role is None and column.heading:
-                doubt = f"Its column {quoted(column.heading)} is not understood. Head it BR, A_CP or mass."
-                pairs = zip(self._table.rows, self._subjects, strict=True)
-                entries = [
-                    TableEntry(row.place, subject.label, [], doubt=f"{doubt} {HOW_TO_IGNORE}")
-                    for row, subject in pairs
-                    if is_number(row.cell(place))
-                ]
-                yield Series(TableColumn(column.heading, VALUE), entries)
+    def _guesses(self, headed: list[TableColumn]) -> Iterator[Series]:
+        """Yield each column that we do not understand as if it had the values.
+
+        Under a header that has no rate, any column of numbers may be the rate, and so stops a run.
+        """
+        quantities = {self._columns[x.value].quantity for x in self._owned}
+        places = guessed_values(self._table, headed)
+        standing = Standing.BESIDE if quantities else Standing.GUESSED
+        if quantities <= {ASYMMETRY} and not self._table.is_guessed:
+            unknown = (i for i, column in enumerate(headed) if column.role is None and column.heading)
+            places = [i for i in unknown if any(map(is_number, self._table.filled(i)))]
+            standing = Standing.UNDERSTOOD
+        for place in places:
+            heading = headed[place].heading
+            doubt = (
+                f"Its column {quoted(heading)} is not understood. Head it BR, A_CP or mass. {HOW_TO_IGNORE}"
+                if heading
+                else f"No heading says what column {place + 1} holds."
+            )
+            series = self._guess(headed, place, places)
+            numbers = [entry.doubted(doubt) for entry in series.entries if not is_empty(entry.cells[0][1])]
+            yield series._replace(
+                entries=numbers, is_alone=len(places) + len(quantities) == 1, standing=standing
+            )
+
+    def _guess(self, headed: list[TableColumn], place: int, others: list[int]) -> Series:
+        """Return the series of a column. Plain numbers without a heading that follow it are its errors."""
+        columns = [
+            x._replace(role=OTHER) if x.role == VALUE or i in others else x for i, x in enumerate(headed)
+        ]
+        columns[place] = TableColumn(
+            headed[place].heading or f"column {place + 1}", VALUE, headed[place].scale
+        )
+        has_errors = any(map(is_whole_number, self._table.filled(place)[:SAMPLE]))
+        for later in range(place + 1, place + 1 if has_errors else min(place + 3, len(columns))):
+            if columns[later].heading or not any(map(is_number, self._table.filled(later))):
+                break
+            columns[later] = TableColumn(f"column {later + 1}", ERROR, label=f"error {later - place}")
+        reader = copy(self)
+        reader._columns, reader._owned = owners(columns)
+        return reader._series(reader._owned[0])
 
     def _series(self, owned: Owned) -> Series:
-        column, doubt = self._with_captions(owned)
+        column, doubts = self._with_captions(owned)
         is_about_values = any(x.scales or x.is_unclear or x.is_partial for x in self._lines)
         # A label such as f_L(…) settles what its row holds, if no line speaks of a scale or a range.
-        if_named = doubt if is_about_values else ""
-        if_unnamed = self._foreign_decay()
+        if_named = doubts if is_about_values else []
+        if_unnamed = [*doubts, self._foreign_decay()]
         ratios = Ratios(column, self._lines, any(x.is_ratio for x in self._columns))
         entries = []
         for row, subject in zip(self._table.rows, self._subjects, strict=True):
             entry = self._entry(row, column, owned, ratios.applied(subject))
-            own = if_named if _names_its_quantity(subject.label) else doubt or if_unnamed
-            entries.append(entry._replace(doubt=entry.doubt or own))
-        return Series(column, self._checked(entries), is_alone=len(self._owned) == 1)
+            entries.append(entry.doubted(*(if_named if _names_its_quantity(subject.label) else if_unnamed)))
+        return Series(column, self._checked(entries), is_alone=len(self._owned) == 1, unjudged=self._unjudged)
 
-    def _with_captions(self, owned: Owned) -> tuple[TableColumn, str]:
-        """Return a column of values as the lines around it and among its rows explain it, and any doubt."""
+    @cached_property
+    def _unjudged(self) -> tuple[str, ...]:
+        lines = [x for x in (*self._table.near, *self._table.within) if x.text]
+        decays = self._decays_of_rows() if any(names_process(x.text) for x in lines) else set()
+        return tuple(f"{x.place} says {x.quotation}" for x in lines if not x.is_harmless(decays))
+
+    def _with_captions(self, owned: Owned) -> tuple[TableColumn, list[str]]:
+        """Return a column of values as the lines around it and among its rows explain it, and all doubts."""
+        own = self._columns[owned.value]
         others = {self._columns[x.value].quantity or BRANCHING for x in self._owned if x is not owned}
-        column, doubt = with_asides(self._columns[owned.value], self._near, self._table.far, others)
-        return column, doubt or next((x.doubt for x in self._table.within if _changes(x, column)), "")
+        near, far = self._near, self._table.far
+        if self._unit is not None:
+            near, far = [x._replace(scales=(), is_unclear=False) for x in near], []
+            own = own._replace(scale=self._unit)
+        elif self._has_own_units(owned):
+            near, far = ([x for x in lines if not x.is_ignored] for lines in (near, far))
+        column, doubts = with_asides(own, near, far, others)
+        return column, [*doubts, *(x.doubt for x in self._table.within if _changes(x, column))]
+
+    def _has_own_units(self, owned: Owned) -> bool:
+        numbers = map(number_in, self._table.filled(owned.value)[:SAMPLE])
+        has_column = any(self._columns[place].role != ERROR for place in owned.parts)
+        return has_column or any(x and (x.unit or x.is_scaled) for x in numbers)
 
     def _checked(self, entries: list[TableEntry]) -> list[TableEntry]:
         if any(row.has_span for row in self._table.rows):
@@ -297,7 +365,7 @@ class SeriesReader:
             if decay not in own:
                 return (
                     f"{line.place} names {decay}, which is no row, so this number may include it or be a "
-                    f"ratio to it. If it does neither, {line.how_to_ignore}."
+                    f"ratio to it. If it does neither, {IGNORE_LINE}."
                 )
         return ""
 
@@ -312,16 +380,22 @@ class SeriesReader:
     def _entry(self, row: SheetRow, column: TableColumn, owned: Owned, subject: RowSubject) -> TableEntry:
         value, limit = self._value(row, column, owned)
         parts = [] if limit is not None else [(self._columns[i], row.cell(i)) for i in owned.parts]
-        return TableEntry(
+        if self._unit is not None:
+            parts = [(own._replace(scale=Scale()), cell) for own, cell in parts if own.role == ERROR]
+            value = value[0]._replace(scale=self._unit), value[1]
+        entry = TableEntry(
             row.place,
             subject.label,
             [value, *parts, *((_OF_LABEL, scale) for scale in subject.scales)],
             self._beside(row, [place for place in owned.beside if place != limit]),
-            _TOO_MANY if self._is_too_long(row, owned) else subject.doubt or owned.doubt,
+            (),
             subject.unused,
             subject.is_ratio,
             self._level(row, value[0]),
+            row.cell(self._process),
         )
+        is_too_long = not self._table.is_guessed and self._is_too_long(row, owned)
+        return entry.doubted(_TOO_MANY * is_too_long, subject.doubt, *owned.doubts, *self._doubts)
 
     def _beside(self, row: SheetRow, places: list[int]) -> list[tuple[TableColumn, str]]:
         """Return the filled cells at some places. A whole number without a heading only counts the rows."""
@@ -376,7 +450,7 @@ def _with_spans_checked(entries: list[TableEntry]) -> list[TableEntry]:
     for place, (first, second) in enumerate(pairwise(entries)):
         if first.cells == second.cells and is_number(first.cells[0][1]):
             shared |= {place, place + 1}
-    return [x._replace(doubt=x.doubt or _SPANS) if place in shared else x for place, x in enumerate(entries)]
+    return [x.doubted(_SPANS * (place in shared)) for place, x in enumerate(entries)]
 
 
 def _with_units_checked(entries: list[TableEntry]) -> list[TableEntry]:
@@ -391,7 +465,7 @@ def _with_units_checked(entries: list[TableEntry]) -> list[TableEntry]:
         ]
         has_own = any(units) or any(column is _OF_LABEL for column, _ in entry.cells)
         is_open = has_unit_above and not has_own and _COULD_BE_SCALED.fullmatch(entry.cells[0][1])
-        checked.append(entry._replace(doubt=entry.doubt or _NO_UNIT) if is_open else entry)
+        checked.append(entry.doubted(_NO_UNIT) if is_open else entry)
         has_unit_above |= any(units)
     return checked
 

@@ -6,25 +6,29 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
-from itertools import islice, pairwise
+from functools import partial
+from itertools import islice
 from typing import Any
 
-from flavorsum.errors import FlavorsumError, quoted
+from flavorsum.errors import FlavorsumError
 from flavorsum.reading.files import PathLike, decoded, read_bytes
-from flavorsum.reading.process import names_process
+from flavorsum.reading.process import ARROW, names_process
 from flavorsum.reading.tables.documents import (
-    NOT_HEPDATA,
     html_sheet,
     is_html,
     is_latex,
     is_listing,
     is_markdown,
+    latex_cell,
     latex_sheets,
     listing_sheets,
     markdown_sheet,
+    plain_latex,
 )
+from flavorsum.reading.tables.macros import expanded
 from flavorsum.reading.tables.structure import (
     MAX_COLUMNS,
     MAX_FILE,
@@ -33,8 +37,10 @@ from flavorsum.reading.tables.structure import (
     STRUCK_OUT,
     Sheet,
     SheetRow,
+    is_draft,
     is_number,
     is_spread,
+    is_whole_number,
     trimmed,
 )
 
@@ -171,6 +177,7 @@ def _formatted(value: float, number_format: str) -> str:
 
 HEADER_WITHIN = 50_000  # characters
 DELIMITERS = ",;\t|"
+_BEFORE_NUMBER = re.compile(r"[=:≈]|\\(?:simeq|approx)|(?=(?<!-)[<≤]|\\l(?:eq?|t)\b)|(?<=\s)(?=[(\d.−-])")
 HasHeader = Callable[[list[SheetRow]], bool]
 
 
@@ -188,18 +195,18 @@ def is_zip(data: bytes) -> bool:
 
 
 def read_sheets(
-    path: PathLike, data: bytes, has_header: HasHeader, expected: str
+    path: PathLike, data: bytes, has_header: HasHeader, macros: Sequence[str] = ()
 ) -> tuple[list[Sheet], list[str]]:
-    """Return the sheets, of which one has a header, and a sentence on each thing that is hidden."""
-    text = "" if is_zip(data) else decoded(path, data, "cp1252")
-    sheets, hidden = read_workbook(path, data) if is_zip(data) else (_text_sheets(path, text, has_header), [])
-    if any(has_header(_first_rows(sheet.rows)) for sheet in sheets):
-        return sheets, hidden
-    where = f" in its first {HEADER_WITHIN:,} characters" if len(data) > HEADER_WITHIN else ""
-    hints = [NOT_HEPDATA] if is_listing(text[:HEADER_WITHIN]) else _likely_header(sheets)
-    raise FlavorsumError(
-        " ".join([f"{os.fspath(path)} has no header row with {expected}{where}.", *hints, *hidden])
-    )
+    """Return the sheets of a file, and a sentence on each thing that is hidden."""
+    if is_zip(data):
+        return read_workbook(path, data)
+    return _text_sheets(path, decoded(path, data, "cp1252"), has_header, macros), []
+
+
+def draft_delimiter(text: str) -> str | None:
+    """Return what parts the cells of a text that is a draft, or None if it is none."""
+    first = text[:1000].partition("\n")[0].replace('"', "")
+    return next((x for x in DELIMITERS if is_draft(list(map(trimmed, first.split(x))))), None)
 
 
 def _first_rows(rows: Iterable[SheetRow]) -> list[SheetRow]:
@@ -214,23 +221,65 @@ def _first_rows(rows: Iterable[SheetRow]) -> list[SheetRow]:
     return first
 
 
-def _text_sheets(path: PathLike, text: str, has_header: HasHeader) -> list[Sheet]:
+def _text_sheets(path: PathLike, text: str, has_header: HasHeader, macros: Sequence[str]) -> list[Sheet]:
     start = text[:HEADER_WITHIN]
+    if delimiter := draft_delimiter(start):  # its cells may quote any other format
+        return [Sheet("", list(csv_rows(path, text, delimiter)))]
     if is_latex(text):
-        return latex_sheets(text)
+        return latex_sheets(text, macros)
     if is_markdown(start):
         return [markdown_sheet(text)]
     if is_html(start):
         return [html_sheet(text)]
     if is_listing(start) and (sheets := listing_sheets(path, text)):
         return sheets
+    if macros or re.search(r"\\(?:begin|newcommand|def)\b", text):
+        text = plain_latex(text, macros) if "\\begin{" in text else expanded(text, macros)
+        start = text[:HEADER_WITHIN]
     text = re.sub(r"(?m)^#.*", lambda comment: comment[0].replace('"', ""), text)
     for delimiter in DELIMITERS:
         if has_header(_first_rows(_lenient_rows(text[:HEADER_WITHIN], delimiter))):
             return [Sheet("", list(csv_rows(path, text, delimiter)))]
-    if has_header(_first_rows(_aligned_rows(start))):
-        return [Sheet("", list(_aligned_rows(text)))]
-    return [Sheet("", list(_lenient_rows(start, max(DELIMITERS, key=text.count))))]
+    for rows_of in (_bare_tabular, _aligned_rows) if "\\\\" in start else (_aligned_rows,):
+        if has_header(_first_rows(rows_of(start))):
+            return [Sheet("", list(rows_of(text)))]
+    # Without a header, the best way to part the lines is the one that gives most decays their number.
+    ways: list[Callable[[str], Iterator[SheetRow]]] = [
+        _equations,
+        _bare_tabular,
+        *(partial(_lenient_rows, delimiter=x) for x in DELIMITERS),
+        _aligned_rows,
+    ]
+    best = max(ways, key=lambda way: sum(map(_fit, islice(way(start), 300))))
+    return [Sheet("", list(best(text)))]
+
+
+def _fit(row: SheetRow) -> float:
+    """Return 1 for a row with a decay and whole numbers in cells of their own, and less for a worse one."""
+    numbers = [cell for cell in row.cells if is_number(cell)]
+    if not numbers or len(row.cells) < 2:
+        return 0.0
+    labels = [cell for cell in row.cells if cell not in numbers and names_process(cell)]
+    return 0.25 + 0.25 * bool(labels) + 0.5 * any(map(is_whole_number, numbers))
+
+
+def _equations(text: str) -> Iterator[SheetRow]:
+    """Yield each line as a row, which has two cells if a number follows a decay."""
+    for number, line in enumerate(text.splitlines(), 1):
+        bare = re.sub(r"\\\\|&|\\nonumber|\\item|^\s*[-*•] ", " ", line) if len(line) < 2000 else line
+        plain = latex_cell(bare) if "\\" in line else trimmed(bare)
+        arrow = ARROW.search(plain)
+        signs = _BEFORE_NUMBER.finditer(plain, arrow.end()) if arrow else iter(())
+        parts = [(plain[: x.start()], plain[x.end() :].rstrip(",.; ")) for x in islice(signs, 20)]
+        whole = next((x for x in parts if is_whole_number(x[1])), None)
+        cells = whole or next((x for x in parts if is_number(x[1])), None) or [plain]
+        yield SheetRow(f"row {number}", list(map(trimmed, cells)))
+
+
+def _bare_tabular(text: str) -> Iterator[SheetRow]:
+    """Yield the lines of a text as the rows of a tabular, whose environment is in another file."""
+    for number, line in enumerate(text.splitlines(), 1):
+        yield SheetRow(f"row {number}", list(map(latex_cell, line.replace("\\\\", "").split("&"))))
 
 
 def _aligned_rows(text: str) -> Iterator[SheetRow]:
@@ -244,26 +293,13 @@ def _aligned_rows(text: str) -> Iterator[SheetRow]:
         width = width if any(map(is_number, cells)) or len(cells) < 2 else len(cells)
 
 
-def _likely_header(sheets: list[Sheet]) -> list[str]:
-    """Return a sentence on what stands where a header should, which is above the first decay."""
-    for sheet in sheets:
-        rows = [[cell for cell in row.cells if cell] for row in sheet.rows[:100] if any(row.cells[1:])]
-        for above, cells in pairwise([[], *rows]):
-            if above and any(map(names_process, cells)):
-                named = ", ".join(map(quoted, above[:8]))
-                return [
-                    f"Its headings are {named}. Head each column with what it holds, such as BR, A_CP or "
-                    "ratio."
-                ]
-    return []
-
-
 def _lenient_rows(text: str, delimiter: str) -> Iterator[SheetRow]:
-    """Return the first rows, read leniently: with another file's delimiter, quotes need not close."""
+    """Yield the rows, read leniently: with another file's delimiter, quotes need not close."""
     reader = csv.reader(
         io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=delimiter != "\t"
     )
-    return (SheetRow("", list(map(trimmed, cells))) for cells in islice(reader, HEADER_WITHIN))
+    with suppress(csv.Error):
+        yield from (SheetRow(f"row {reader.line_num}", list(map(trimmed, cells))) for cells in reader)
 
 
 def csv_rows(path: PathLike, text: str, delimiter: str) -> Iterator[SheetRow]:

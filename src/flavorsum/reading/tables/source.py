@@ -1,16 +1,17 @@
 """The first stage: a user's file or records as text cells, which a saved result can hold and give back."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.documents import Records, sheet_of
+from flavorsum.reading.files import PathLike, decoded, read_bytes
+from flavorsum.reading.tables.documents import MAX_MARKUP, Records, sheet_of
 from flavorsum.reading.tables.hepdata import hepdata_texts
-from flavorsum.reading.tables.sheets import HasHeader, read_file, read_sheets
+from flavorsum.reading.tables.sheets import HasHeader, draft_delimiter, read_file, read_sheets
 from flavorsum.reading.tables.structure import Sheet, SheetRow
 
+RECORDS = "data"  # what rows that are in no file are called
 TableLike = PathLike | Records | Mapping[str, Any]
 """A file, records, or the tables of a file as a saved result holds them."""
 
@@ -34,21 +35,18 @@ class TableSource(NamedTuple):
         return {"file": self.name, "sheets": sheets} | ({"hidden": self.hidden} if self.hidden else {})
 
 
-def tables_in(source: TableLike, has_header: HasHeader, expected: str) -> TableSource:
-    """Return the tables of a source. One must have a header, with the columns that are `expected`."""
+def tables_in(source: TableLike, has_header: HasHeader, macros: Sequence[PathLike] = ()) -> TableSource:
+    """Return the tables of a source, with the `macros` of some LaTeX files expanded."""
     if isinstance(source, str | os.PathLike):
         content = read_file(source)
-        if texts := hepdata_texts(source, content):
+        is_own = draft_delimiter(content[:1000].decode("utf-8-sig", "replace"))
+        if not is_own and (texts := hepdata_texts(source, content)):
             return TableSource(os.fspath(source), [], [], texts)
-        return TableSource(
-            os.fspath(source), *read_sheets(source, content, has_header, f"the columns {expected}"), {}
-        )
+        definitions = [decoded(path, read_bytes(path, MAX_MARKUP), "cp1252") for path in macros]
+        return TableSource(os.fspath(source), *read_sheets(source, content, has_header, definitions), {})
     if isinstance(source, Mapping) and "file" in source:
         return _from_json(source)
-    sheet = sheet_of(source)
-    if not has_header(sheet.rows[:3]):
-        raise FlavorsumError(f"The data need the keys {expected}, not {quoted(sheet.rows[0].cells)}.")
-    return TableSource("data", [sheet], [], {})
+    return TableSource(RECORDS, [sheet_of(source)], [], {})
 
 
 def _row_as_json(row: SheetRow) -> dict[str, Any]:

@@ -3,18 +3,22 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from enum import Enum, auto
 from typing import NamedTuple
 
-from flavorsum.errors import FlavorsumError
+from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.reading.files import PathLike
-from flavorsum.reading.tables.headings import TableColumn
+from flavorsum.reading.numbers import read_limit, read_number
+from flavorsum.reading.tables.headings import TableColumn, split_scale
 
 MAX_FILE = 5_000_000
 MAX_UNPACKED = 50_000_000
 MAX_YAML = 500_000  # characters; its parser is slow
 MAX_ROWS = 100_000
 MAX_COLUMNS = 1000
+MOST_LISTED = 30
+MOST_QUOTED = 300  # characters of a caption
 Cells = Sequence[tuple[TableColumn, str]]
 
 
@@ -42,41 +46,116 @@ class Sheet(NamedTuple):
     rows: list[SheetRow]
 
 
+class TableWords(NamedTuple):
+    """What a user says of a file. A column is named by its heading, or by its number from 1."""
+
+    table: int | None = None
+    process_column: str | None = None
+    value_column: str | None = None
+    error_columns: tuple[str, ...] = ()
+    unit: str | None = None
+    parent: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [x for x in (self.process_column, self.value_column, *self.error_columns) if x is not None]
+
+
 class TableEntry(NamedTuple):
     """One number of a table. `cells` are its value, its errors and its units.
 
-    `beside` are the cells of its row that have no part in it, and must be shown to be harmless. `doubt`
-    stops the run if the entry is needed, and `unused` says why it cannot be the whole quantity. It
+    `beside` are the cells of its row that have no part in it, and must be shown to be harmless. `doubts`
+    stop the run if the entry is needed, and `unused` says why it cannot be the whole quantity. It
     `is_ratio` if its table has given it a normalisation, and `level` is the confidence level of a limit.
+    `typed` is its label as the file has it.
     """
 
     place: str
     process: str
     cells: Cells
     beside: Cells = ()
-    doubt: str = ""
+    doubts: tuple[str, ...] = ()
     unused: str = ""
     is_ratio: bool = False
     level: float | None = None
+    typed: str = ""
+
+    def doubted(self, *doubts: str) -> "TableEntry":
+        """Return it with those of some further doubts that are not empty."""
+        return self._replace(doubts=(*self.doubts, *filter(None, doubts)))
+
+
+class Standing(Enum):
+    """What a column of numbers is to us."""
+
+    UNDERSTOOD = auto()
+    GUESSED = auto()  # its table has no other values
+    BESIDE = auto()  # its table has values that we understand
 
 
 class Series(NamedTuple):
-    """One quantity of a table, such as its branching fractions. `column` heads its values."""
+    """One quantity of a table, such as its branching fractions. `column` heads its values.
+
+    `unjudged` quotes each line around it that we cannot tell to be harmless.
+    """
 
     column: TableColumn
     entries: list[TableEntry]
     is_hepdata: bool = False
     is_alone: bool = True
+    standing: Standing = Standing.UNDERSTOOD
+    unjudged: tuple[str, ...] = ()
+
+
+class ListedTable(NamedTuple):
+    """A table of a file as a user is shown it, to choose among several."""
+
+    place: str
+    caption: str
+    headings: list[str]
+    rows: int
 
 
 class Contents(NamedTuple):
-    """All numbers of a file.
+    """All numbers of a file, and all of its `tables`.
 
     `left_out` says which parts of the file hold no value for us.
     """
 
     series: list[Series]
     left_out: list[str]
+    tables: list[ListedTable]
+
+
+def chosen_tables(tables: Sequence[ListedTable], words: TableWords) -> list[int]:
+    """Return the places of the tables that a user's words are for."""
+    listed = "; ".join(f"{n}, at {x.place}" for n, x in enumerate(tables[:MOST_LISTED], 1))
+    if words.table is not None and not 0 < words.table <= len(tables):
+        raise FlavorsumError(f"There is no table {words.table}. The file has {len(tables)}: {listed}.")
+    places = range(len(tables)) if words.table is None else [words.table - 1]
+    fitting = [
+        x for x in places if all(place_of(name, tables[x].headings) is not None for name in words.columns)
+    ]
+    if len(places) > 1 and any(name.isdecimal() for name in words.columns):
+        raise FlavorsumError(f"A column's number is for one table. Choose it with --table: {listed}.")
+    if places and not fitting:
+        headings = dict.fromkeys(heading for x in places for heading in tables[x].headings)
+        named = " and ".join(map(quoted, words.columns))
+        there = ", ".join(map(quoted, list(headings)[:MOST_LISTED]))
+        raise FlavorsumError(
+            f"No table has exactly one column for each of {named}. The headings are {there}."
+        )
+    return fitting
+
+
+def place_of(name: str, headings: Sequence[str]) -> int | None:
+    """Return the place of the one column that a user means by a heading or a number, or None."""
+    if name.isdecimal():
+        return int(name) - 1 if len(name) < 9 and 0 < int(name) <= len(headings) else None
+    for key in (str, lambda text: re.sub(r"[\s${}\\]", "", text).lower(), lambda text: split_scale(text)[0]):
+        if places := [place for place, heading in enumerate(headings) if key(heading) == key(name)]:
+            return None if places[1:] else places[0]
+    return None
 
 
 @contextmanager
@@ -111,6 +190,13 @@ def is_number(cell: str) -> bool:
     return _STARTS_AS_NUMBER.match(cell[sign.end() :] if sign else cell) is not None
 
 
+def is_whole_number(cell: str) -> bool:
+    """Return whether all of a cell is a value with its errors, or a limit."""
+    with suppress(FlavorsumError):
+        return bool(read_limit(cell) or read_number(cell).errors)
+    return False
+
+
 def is_empty(cell: str) -> bool:
     """Return whether a cell says that there is nothing."""
     return cell.lower().strip("-–— $\\") in (
@@ -135,3 +221,16 @@ def without_note(cell: str) -> str:
 def is_spread(text: str, first_column: int) -> bool:
     """Return whether a cell that spans columns heads each of them, as a number or a title does not."""
     return first_column > 0 and not re.match(r"[\s$({+−-]*(?!10\W*\^)\d", text)
+
+
+def is_ignored(text: str) -> bool:
+    """Return whether the user has asked to pass over a line, a row or a column."""
+    return re.match(r"[#\s]*ignore", text, re.IGNORECASE) is not None
+
+
+def is_draft(cells: Sequence[str]) -> bool:
+    """Return whether some cells are the header of a draft, which `read-data` writes."""
+    names = {cell.lower() for cell in cells}
+    return {"status", "process", "value"} <= names and not names.isdisjoint(
+        ("doubt", "raw_process", "raw_value")
+    )

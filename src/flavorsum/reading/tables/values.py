@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from flavorsum.core.quantity import ANGLE, CROSS_SECTION, FRACTION, MASS, TIME
@@ -25,7 +26,7 @@ from flavorsum.reading.tables.headings import (
     TableColumn,
     read_scale,
 )
-from flavorsum.reading.tables.roles import number_in, require_harmless
+from flavorsum.reading.tables.roles import doubts_beside, number_in
 from flavorsum.reading.tables.sheets import UNCOMPUTED
 from flavorsum.reading.tables.structure import Cells, is_empty
 
@@ -61,7 +62,7 @@ class Context(NamedTuple):
     may_exceed_one: bool = False
 
 
-def read_values(cells: Cells, beside: Cells, context: Context) -> ValueReading:
+def read_values(cells: Cells, context: Context) -> ValueReading:
     """Return the value in the first cell, with the errors in it or in the further cells."""
     column, text = cells[0]
     _require_a_value(cells, context)
@@ -70,7 +71,6 @@ def read_values(cells: Cells, beside: Cells, context: Context) -> ValueReading:
     factor = _factor(typed, scale, context)
     unit = _unit_in_words(typed, scale, context)
     value = typed.value * factor
-    require_harmless(beside, typed.value, scale or Scale(typed.unit))
     pairs = _errors_by_source(cells, value, typed, scale, context)
     if typed.errors:
         plus, minus = typed.errors
@@ -126,7 +126,7 @@ def _without_error(text: str, context: Context) -> FlavorsumError:
     return FlavorsumError(f"{_ONCE} An error belongs to the column before it. A limit begins with <.")
 
 
-def read_upper_limit(cells: Cells, beside: Cells, context: Context) -> tuple[float, float | None] | None:
+def read_upper_limit(cells: Cells, context: Context) -> tuple[float, float | None] | None:
     """Return the limit in the first cell with its confidence level, or None if that cell holds none."""
     column, text = cells[0]
     found = read_limit(text)
@@ -136,8 +136,20 @@ def read_upper_limit(cells: Cells, beside: Cells, context: Context) -> tuple[flo
     if any(one.role == ERROR and not is_empty(cell) for one, cell in cells):
         raise FlavorsumError(f"{quoted(text)} is a limit, which has no error. Leave its error empty.")
     scale = _scale_of(column, cells)
-    require_harmless(beside, typed.value, scale if scale else Scale(typed.unit))
     return typed.value * _factor(typed, scale, context), level
+
+
+def as_written(cells: Cells) -> tuple[float, Scale]:
+    """Return the number in the first cell as it stands, and its scale, as far as they can be read."""
+    column, text = cells[0]
+    typed = None
+    with suppress(FlavorsumError):
+        limit = read_limit(text)
+        typed = limit[0] if limit else read_number(_SCALE_FACTOR.sub("", _LIMIT_AFTER.sub("", text)), True)
+    scale = column.scale
+    with suppress(FlavorsumError):
+        scale = _scale_of(column, cells)
+    return (typed.value, scale or Scale(typed.unit)) if typed else (0.0, scale)
 
 
 def _scale_of(column: TableColumn, cells: Cells) -> Scale:
@@ -162,7 +174,8 @@ def _is_an_error(column: TableColumn, cell: str, value: Typed, sure: list[Typed 
     """Return whether a cell under a vague heading is an error. `sure` are the row's other errors."""
     number = number_in(cell)
     if number is None or number.errors:  # a name, or a quantity with its own error
-        require_harmless([(column._replace(role=None), cell)], value.value, Scale())
+        for doubt in doubts_beside([(column._replace(role=None), cell)], value.value, Scale()):
+            raise FlavorsumError(doubt)
         return False
     if (sure or value.errors) and abs(number.value) <= _largest_error(column, value, sure):
         return True
