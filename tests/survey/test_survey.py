@@ -227,3 +227,14 @@ def test_a_page_that_would_be_too_large_says_what_it_leaves_out(monkeypatch):
 def test_six_bodies_are_refused():
     with pytest.raises(fs.FlavorsumError, match=r"would take about \d+ minutes"):
         fs.survey(bodies=6)
+
+
+def test_a_survey_has_the_predictions_of_predict():
+    survey = fs.survey("Ds+", 2, symmetry="U", families="vector", measured=True, workers=1)
+    entries = [x for row in survey.systems for x in row["completing"] if x["predicted"]]
+    assert entries
+    for entry in entries[:3]:
+        alone = fs.predict(f"{entry['observable']}({entry['process']})")
+        assert entry["predicted"]["value"] == pytest.approx(alone.predictions[0].value)
+        assert entry["predicted"]["text"] in alone.render(width=200)
+        assert entry["predicted"]["text"] in survey.render(width=200)

@@ -27,10 +27,10 @@ from flavorsum.inference.fit.cost import Cost
 from flavorsum.inference.fit.options import FitOptions, checked_breaking
 from flavorsum.inference.fit.results import FitResults, in_section, settings_of
 from flavorsum.inference.request import Parameters, Request, Texts, as_list
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.models.source import ModelLike
 from flavorsum.reading.numbers import read_parameters
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.amplitude_fit.document import amplitude_fit_document
 from flavorsum.reports.amplitude_fit.json import against_plain_data, amplitude_fit_data, model_data
 from flavorsum.reports.amplitude_fit.plot import amplitude_fit_plot

@@ -15,8 +15,8 @@ from flavorsum.formats.document import Document
 from flavorsum.inference.convex.fitting import LARGEST_BREAKING, ConvexFit, convex_fit
 from flavorsum.inference.fit.options import checked_second_term
 from flavorsum.inference.request import Parameters, Request, Texts, checked_size
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.bound import fit_data, fit_document, fit_plot, range_data
 from flavorsum.reports.display import Display
 from flavorsum.reports.provenance import recorded

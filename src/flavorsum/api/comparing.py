@@ -18,8 +18,8 @@ from flavorsum.inference.answer import Answer
 from flavorsum.inference.request import Parameters, Request, Texts
 from flavorsum.inference.rules.analysis import RuleAnalysis
 from flavorsum.inference.rules.rule_tests import PolarisedTest, RuleTest
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.comparison import document as comparison
 from flavorsum.reports.comparison import json as comparison_json
 from flavorsum.reports.comparison import plot as comparison_plot

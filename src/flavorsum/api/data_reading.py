@@ -10,10 +10,9 @@ from flavorsum.dataset.review import Reviewed, reviewed
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.formats.files import DOCUMENT_FORMATS, format_of, save, stream, write_document
 from flavorsum.hadrons.names import particle_named
-from flavorsum.reading.files import PathLike, read_bytes
+from flavorsum.reading.files import PathLike, TableLike, read_bytes
 from flavorsum.reading.tables.data import read_user_file, require_tables
 from flavorsum.reading.tables.draft import Draft, draft_of
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reading.tables.structure import MAX_UNPACKED, TableWords
 from flavorsum.reports.data_table import datum_data, draft_csv, table_csv, table_data, table_document, unread
 from flavorsum.reports.display import Frozen

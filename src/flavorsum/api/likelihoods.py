@@ -18,9 +18,9 @@ from flavorsum.inference.fit.cost import Cost
 from flavorsum.inference.fit.options import MAX_STARTS, FitOptions, checked_count, checked_seed
 from flavorsum.inference.fit.results import FitResults, settings_of
 from flavorsum.inference.request import Parameters, Request, Texts
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.models.source import ModelLike
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.display import Frozen
 from flavorsum.reports.reasons import worded
 

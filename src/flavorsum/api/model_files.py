@@ -5,9 +5,9 @@ from typing import Unpack
 from flavorsum.api.keywords import SystemKeywords
 from flavorsum.inference.fit.setting import setting_of
 from flavorsum.inference.request import Request
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.models.source import ModelSource
 from flavorsum.reading.system import SystemLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.model_file import ModelFile
 from flavorsum.reports.reasons import worded
 

@@ -18,9 +18,8 @@ from flavorsum.inference.fit.options import FitOptions
 from flavorsum.inference.predict.all_decays import all_decays
 from flavorsum.inference.predict.predictors import Answered, predicted
 from flavorsum.inference.request import Parameters, Request, Texts, as_list
-from flavorsum.reading.files import PathLike
+from flavorsum.reading.files import PathLike, TableLike
 from flavorsum.reading.models.source import ModelLike
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.reports.answers import finite
 from flavorsum.reports.display import Display, read_bodies
 from flavorsum.reports.prediction.bibliography import bibliography

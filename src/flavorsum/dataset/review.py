@@ -43,9 +43,12 @@ def reviewed(rows: list[DraftRow]) -> list[Reviewed]:
     values = Values(
         Subjects(solver_for(system_of("Upsilon(4S) -> B+ B-", {"symmetry": "I"})[0]).table), UserData(), {}
     )
-    quantities = dict.fromkeys(row.quantity for row in rows if row.number)
+    quantities = dict.fromkeys(row.quantity for row in rows if row.number and not row.skipped)
     known = {quantity: _looked_up(quantity, values) for quantity in quantities}
-    return [_beside(row, *known[row.quantity]) if row.number else Reviewed(row) for row in rows]
+    return [
+        _beside(row, *known[row.quantity]) if row.number and not row.skipped else Reviewed(row)
+        for row in rows
+    ]
 
 
 def _looked_up(quantity: str, values: Values) -> tuple[Found | None, list[str]]:
@@ -54,7 +57,7 @@ def _looked_up(quantity: str, values: Values) -> tuple[Found | None, list[str]]:
     with suppress(FlavorsumError):
         query = read_query(quantity)
         doubts += (doubt for term in query.terms.values() or [query] for doubt in _broken_laws(term))
-        return _listed(query, values), doubts
+        return _listed(query, values) if query.kind or query.terms else None, doubts
     return None, doubts
 
 

@@ -29,6 +29,7 @@ from flavorsum.hadrons.selection import is_semileptonic, members_of
 from flavorsum.hadrons.subjects import Subjects
 from flavorsum.pdg.papers import checked_year
 from flavorsum.reading.channels import dropped_channels
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.models.formulas import Vocabulary, read_observables
 from flavorsum.reading.models.reader import ModelReader, as_angle
 from flavorsum.reading.models.source import ModelSource
@@ -42,7 +43,6 @@ from flavorsum.reading.query import (
     read_query,
 )
 from flavorsum.reading.system import SystemLike, system_of
-from flavorsum.reading.tables.source import TableLike
 from flavorsum.solver.choice import solver_for
 from flavorsum.solver.diagrams import named_topologies
 from flavorsum.solver.general.channels import channel_table

@@ -2,7 +2,9 @@
 
 import codecs
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 from flavorsum.errors import FlavorsumError, quoted
 
@@ -13,6 +15,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class DataFrame(Protocol):
+    """A table of pandas, or of any library that gives its rows in the same way."""
+
+    def to_dict(self, orient: Any) -> Any: ...
+
+
+Records = Sequence[Mapping[str, object]] | DataFrame
+TableLike = PathLike | Records | Mapping[str, Any]
+"""A file, records, or the tables of a file as a saved result holds them."""
 
 
 def read_text(path: PathLike, limit: int) -> str:

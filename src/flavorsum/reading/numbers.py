@@ -8,7 +8,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 from flavorsum.core.expression import GREEK_NAMES, SUPERSCRIPTS
 from flavorsum.core.measurement import Measurement
@@ -123,11 +124,17 @@ class _Amount:
         return -int(self.digits.as_tuple().exponent)
 
 
+@cache
+def _compiled_spellings() -> list[tuple[re.Pattern[str], Any]]:
+    return [(re.compile(pattern), replacement) for pattern, replacement in _SPELLINGS.items()]
+
+
+@lru_cache(maxsize=1024)
 def plain_text(text: str) -> str:
     """Return the text in lower case and without markup, with each power of ten written like e-3."""
     plain = " ".join(text.translate({0x2212: "-", 0x2013: "-"}).lower().split())
-    for pattern, replacement in _SPELLINGS.items():
-        plain = re.sub(pattern, replacement, plain)  # type: ignore[call-overload]
+    for pattern, replacement in _compiled_spellings():
+        plain = pattern.sub(replacement, plain)
     return " ".join(plain.split())
 
 
@@ -178,6 +185,7 @@ def _integer(text: str | None) -> int | None:
     return None if text is None else int(text.replace(" ", ""))
 
 
+@lru_cache(maxsize=1024)
 def read_number(text: str, may_exceed_one: bool = False) -> Typed:
     """Return a value with its errors, in units of 1, MeV, pb, seconds or radians.
 

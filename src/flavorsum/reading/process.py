@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple, TypeGuard
 
@@ -68,6 +69,11 @@ def read_process(text: str, literal: Collection[str] = ()) -> ProcessText:
     """Return the particles on either side of the arrow. `literal` names are taken as they stand."""
     if len(text) > MAX_LENGTH:
         raise FlavorsumError(f"{quoted(text)} is longer than the limit of {MAX_LENGTH:,} characters.")
+    return _process_of(text, tuple(literal))
+
+
+@lru_cache(maxsize=1 << 14)
+def _process_of(text: str, literal: tuple[str, ...]) -> ProcessText:
     has_dialect_name = any(name in text for name in filter(_is_dialect, literal))
     core, chain = _without_chain(text.strip() if has_dialect_name else _plain(text))
     part = _PART.search(core)

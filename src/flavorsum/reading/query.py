@@ -301,7 +301,7 @@ def _renamed(expression: Expression, symbols: Mapping[Expression, Expression]) -
 
 def measures_of(expression: Expression, kinds: Mapping[Expression, Kind]) -> str:
     """Return what the unit of an expression measures, which is a fraction unless it is a plain sum."""
-    terms = [term.as_coeff_Mul()[1] for term in expression.as_ordered_terms()]
+    terms = [term.as_coeff_Mul()[1] for term in (expression.args if expression.is_Add else [expression])]
     found = {kinds[term].measures if term in kinds else FRACTION for term in terms}
     return found.pop() if len(found) == 1 else FRACTION
 

@@ -130,6 +130,12 @@ def is_spin_word(word: str) -> bool:
 
 def readings(side: str, literal: Collection[str] = (), context: str = "") -> list[Words]:
     """Return each way to read a side. `literal` names, and words with no reading, are taken as they stand."""
+    if (
+        (plain := tuple(side.split()))
+        and len(plain) <= MAX_MULTIPLETS
+        and all(x in particles() for x in plain)
+    ):
+        return [plain]  # a long table has mostly such sides
     side, placeholders = _protected(side, literal)
     side = _GROUP.sub(lambda group: f" {group[2]} " * int(group[1]), side)
     found: list[Words] = []

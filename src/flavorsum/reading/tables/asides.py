@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from flavorsum.core.quantity import CROSS_SECTION, FRACTION, MASS
@@ -28,6 +29,7 @@ from flavorsum.reading.tables.structure import MOST_QUOTED, is_ignored
 from flavorsum.reading.words import without_macros
 
 MAX_ASIDE = 5000
+VAGUE = "a subject such as parameters or fractions"
 IGNORE_LINE = "begin that line with `ignore`"
 _SUBJECTS = {
     BRANCHING: r"branching(?: fractions?)?|\b(?:br|bf)s?\b|\\mathcal b|\\cal b|ℬ",
@@ -39,6 +41,7 @@ _SUBJECTS = {
     OTHER: r"efficienc|\byields?\b|lifetime|\bwidths?\b|momentum|energ|luminosit|significance"
     r"|violati|\bcpv?\b|mixing|\basymmetr(?:y|ies)|fractions?\b|polari[sz]|parameter|phase(?!.space)|amplitudes|form.factor|coupling|coefficient",
 }
+_UNRELATED = re.compile(r"efficienc|\byields?\b|momentum|energ|luminosit|significance")
 _SUBJECT = re.compile("|".join(f"({pattern})" for pattern in _SUBJECTS.values()))
 _UNIT = rf"(?:%|‰|(?<![a-z])(?:{'|'.join(name for name in UNITS if name.isalpha())})(?![a-z]))"
 _POWER = r"(?:10 *(?:\^|\*\*) *\(?[+-]? *\d+|(?<![\d.-])10-\d\b(?!-)|(?<![\w.])1?e[+-]?\d+\b)"
@@ -164,7 +167,7 @@ class Aside(NamedTuple):
         found = set()
         for scale, subjects in self._scales_for(quantity):
             is_shared = subjects & (others | {OTHER}) if subjects else others
-            if subjects == {ERROR} or (is_shared and not self.says_all):
+            if subjects in ({ERROR}, {VAGUE}) or (is_shared and not self.says_all):
                 return None
             found.add(scale)
         return None if self.is_unclear or self.is_partial or len(found) > 1 else next(iter(found), Scale())
@@ -173,8 +176,12 @@ class Aside(NamedTuple):
         """Return the first scale that it may give a quantity, which is empty if it has none."""
         return next((scale for scale, subjects in self._scales_for(quantity) if subjects != {ERROR}), Scale())
 
-    def is_harmless(self, decays: Container[MentionedDecay | None]) -> bool:
-        """Return whether we can tell that it says no more than a unit, given the decays of its table."""
+    def is_harmless(
+        self, decays: Container[MentionedDecay | None], column: TableColumn | None = None
+    ) -> bool:
+        """Return whether we can tell that it gives at most the unit of a column, given the rows' decays."""
+        if column and not self.is_ignored and any(_is_lost(*stated, column) for stated in self.scales):
+            return False
         text = without_macros(self.text)
         named = list(decays_in(text))
         if self.is_ignored or len(text) > MAX_ASIDE:
@@ -196,14 +203,22 @@ class Aside(NamedTuple):
         measures = quantity if quantity in (MASS, CROSS_SECTION) else FRACTION
         for scale, subjects in self.scales:
             has_fitting_unit = not scale.unit or scale.unit.measures == measures
-            if has_fitting_unit and (not subjects or subjects & {quantity, ERROR}):
+            may_be_meant = VAGUE in subjects and (quantity != BRANCHING or self.is_ignored)
+            if has_fitting_unit and (not subjects or subjects & {quantity, ERROR} or may_be_meant):
                 yield scale, subjects
+
+
+def _is_lost(scale: Scale, subjects: frozenset[str], column: TableColumn) -> bool:
+    """Return whether a scale that is stated for some subjects may be meant for a column that lacks it."""
+    is_for_another = column.quantity and subjects and subjects.isdisjoint({column.quantity, VAGUE})
+    return scale != column.scale and subjects != {OTHER} and not is_for_another
 
 
 def _is_particle(word: str) -> bool:
     return bool(re.search(r"[-+0_^]", word) and names_in(word.strip(".,:;")))
 
 
+@lru_cache(maxsize=256)
 def read_aside(place: str, text: str, may_quote_percentages: bool = False) -> Aside:
     if is_ignored(text):
         return _ignored(place, text)
@@ -215,7 +230,10 @@ def read_aside(place: str, text: str, may_quote_percentages: bool = False) -> As
     done = 0
     for found in _STATED.finditer(plain):
         clause = re.split(r"[.;] ", plain[done : found.start()])[-1]
-        scales.append((split_scale(found[1] or found[2] or found[3])[1], _subjects(clause)))
+        subjects = _subjects(clause)
+        is_vague = subjects == {OTHER} and not _UNRELATED.search(clause)
+        vague = {ASYMMETRY if "asymmetr" in clause else VAGUE} if is_vague else set()
+        scales.append((split_scale(found[1] or found[2] or found[3])[1], frozenset(vague or subjects)))
         done = found.end()
     rest = _STATED.sub(" ", plain)
     is_unclear = len(text) > MAX_ASIDE or bool(_SUSPECT.search(rest) or _UNUSUAL_ERRORS.search(whole))
@@ -281,6 +299,8 @@ def with_asides(
         if column.scale and (aside in far or aside.is_ignored):
             continue
         quantity = column.quantity or _likely(aside, named)
+        if aside.is_ignored and not column.quantity:  # its rows may name any quantity
+            aside = aside._replace(scales=tuple((x, own & {OTHER, ERROR}) for x, own in aside.scales))
         scale = aside.scale_of(quantity, others)
         if scale is None or _is_doubtful(scale, column, aside in far and not aside.says_all):
             doubts.append(aside.doubt)

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from flavorsum.core.measurement import Measurement
 from flavorsum.errors import FlavorsumError
-from flavorsum.reading.files import PathLike
+from flavorsum.reading.files import PathLike, TableLike
 from flavorsum.reading.numbers import read_signed_number
-from flavorsum.reading.tables.source import TableLike, TableSource, tables_in
+from flavorsum.reading.tables.source import TableSource, tables_in
 from flavorsum.reading.tables.structure import SheetRow, at
 
 ROUNDED = 1.06  # an error of two digits may be off by this factor

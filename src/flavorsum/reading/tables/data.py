@@ -13,7 +13,7 @@ from typing import NamedTuple
 from flavorsum.core.measurement import Limit, Measurement
 from flavorsum.core.quantity import A_CP, FRACTION, B, Kind
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.reading.files import PathLike
+from flavorsum.reading.files import PathLike, TableLike
 from flavorsum.reading.numbers import NoMeasurementError
 from flavorsum.reading.tables.headings import (
     ERROR,
@@ -22,6 +22,7 @@ from flavorsum.reading.tables.headings import (
     OTHER,
     SCALE,
     VALUE,
+    Scale,
     quantity_named,
 )
 from flavorsum.reading.tables.hepdata import contents_of, read_variables
@@ -31,7 +32,7 @@ from flavorsum.reading.tables.macros import undefined_macros
 from flavorsum.reading.tables.roles import doubts_beside
 from flavorsum.reading.tables.series import KIND_BY_NOUN, SeriesReader
 from flavorsum.reading.tables.sheets import HEADER_WITHIN
-from flavorsum.reading.tables.source import RECORDS, TableLike, tables_in
+from flavorsum.reading.tables.source import RECORDS, tables_in
 from flavorsum.reading.tables.structure import (
     Cells,
     Contents,
@@ -46,7 +47,7 @@ from flavorsum.reading.tables.structure import (
     is_draft,
     is_empty,
 )
-from flavorsum.reading.tables.values import Context, as_written, read_upper_limit, read_values
+from flavorsum.reading.tables.values import Context, as_written, is_scaled, read_upper_limit, read_values
 
 TOLERANCE = 3  # standard deviations by which a measurement may lie outside its range
 MOST_CAUSES = 40
@@ -123,13 +124,15 @@ class TableDatum:
         doubts = [*entry.doubts, *self._other_quantities(kind), *beside]
         without_units = [(column, cell) for column, cell in entry.cells if column.role in (VALUE, ERROR)]
         # A cell that cannot be read does not keep the others from being tried.
-        for cells in dict.fromkeys(map(tuple, (entry.cells, without_units, entry.cells[:1]))):
+        column, text = entry.cells[0]
+        unscaled = [(column._replace(scale=Scale()), text)] if is_scaled(text) else entry.cells[:1]
+        for cells in dict.fromkeys(map(tuple, (entry.cells, without_units, entry.cells[:1], unscaled))):
             try:
                 number, manner = self._number(cells, context)
             except NoMeasurementError as error:
                 return Reading(None, "", (), str(error))
             except FlavorsumError as error:
-                if len(cells) > 1 or len(entry.cells) == 1:
+                if cells in (tuple(entry.cells), tuple(without_units)):
                     doubts.append(undefined_macros(" ".join(cell for _, cell in cells)) or str(error))
                 continue
             return Reading(number, manner, tuple(dict.fromkeys([*doubts, *self._other_level(number)])))
@@ -191,24 +194,31 @@ def held_data(source: TableLike, macros: Sequence[PathLike] = ()) -> TableLike:
 class UserFile(NamedTuple):
     """The `data` of a file or of some records, and a sentence on each part that is `left_out`.
 
-    `guesses` are the numbers that only a draft has, since we do not understand their headings.
+    `guesses` are the numbers that only a draft has, since we do not understand their headings. A run
+    says of those that they are `guessed`.
     """
 
     path: str
     data: list[TableDatum]
     left_out: list[str]
     guesses: list[TableDatum]
+    guessed: list[str]
     tables: list[ListedTable]
     is_draft: bool
 
     def refusal(self, causes: Mapping[str, Sequence[str]], opening: str = "") -> FlavorsumError:
         """Return the error that lists some causes, each with the places that have it."""
         lines = [opening] if opening else []
-        for cause, (first, *others) in islice(causes.items(), MOST_CAUSES):
-            more = f" That holds for {len(others):,} more, up to {others[-1]}." if others else ""
-            lines.append(f"{self.path}, {first}: {cause}{more}")
-        if len(causes) > MOST_CAUSES:
-            lines.append(f"There are {len(causes) - MOST_CAUSES:,} more causes.")
+        alike = defaultdict[str, list[tuple[str, str]]](list)
+        for cause, places in causes.items():  # a column's doubt quotes the cell of each row
+            alike[re.sub(r"(?<=') (?:says|is not understood, and) '[^']*'", "", cause)] += [
+                (place, cause) for place in places
+            ]
+        for (place, cause), *others in islice(alike.values(), MOST_CAUSES):
+            more = f" The same holds for {len(others):,} more, up to {others[-1][0]}." if others else ""
+            lines.append(f"{self.path}, {place}: {cause}{more}")
+        if len(alike) > MOST_CAUSES:
+            lines.append(f"There are {len(alike) - MOST_CAUSES:,} more causes.")
         if self.path != RECORDS and not self.is_draft:
             draft = shlex.quote(f"{os.path.splitext(self.path)[0]}-draft.csv")
             command = f"flavorsum read-data {shlex.quote(self.path)} --draft {draft}"
@@ -227,7 +237,7 @@ def read_user_file(source: TableLike, words: TableWords = NO_WORDS) -> UserFile:
     data = _told_apart([x for series in contents.series for x in _data_of(os.path.basename(path), series)])
     understood = [x for x in data if x.series.standing is Standing.UNDERSTOOD]
     guesses = [x for x in data if x.series.standing is not Standing.UNDERSTOOD]
-    return UserFile(path, understood, contents.left_out, guesses, contents.tables, is_own)
+    return UserFile(path, understood, contents.left_out, guesses, contents.guessed, contents.tables, is_own)
 
 
 def require_tables(file: UserFile) -> None:
@@ -323,6 +333,7 @@ def _contents_of_sheets(sheets: list[Sheet], hidden: list[str], words: TableWord
     tables = [table for table in found if table.rows] or found
     listed = [table.listed for table in tables]
     series = []
+    guessed: list[str] = []
     for whole in (tables[place] for place in chosen_tables(listed, words)):
         # The user counts the columns as the file has them.
         for table in [whole] if words.columns else arranged_columns(whole):
@@ -332,8 +343,9 @@ def _contents_of_sheets(sheets: list[Sheet], hidden: list[str], words: TableWord
             if reader.ignored:
                 left_out.append(f"Ignored in the table at {place}: {', '.join(map(quoted, reader.ignored))}.")
             if not any(x.standing is Standing.UNDERSTOOD for x in reader.series):
-                left_out.append(f"Not used: the table at {place}, in which we find no BR, A_CP or mass.")
-    return Contents(series, [*hidden, *left_out], listed)
+                unused = guessed if any(x.entries for x in reader.series) else left_out
+                unused.append(f"Not used: the table at {place}, in which we find no BR, A_CP or mass.")
+    return Contents(series, [*hidden, *left_out], guessed, listed)
 
 
 def require_possible(kind: Kind, number: Measurement | Limit) -> None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from html.parser import HTMLParser
-from typing import Any, Protocol
+from typing import Any
 
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.reading.files import PathLike
@@ -24,15 +24,6 @@ from flavorsum.reading.tables.structure import (
 )
 
 # Measurements that are given in Python, as a list of dictionaries or as a data frame.
-
-
-class DataFrame(Protocol):
-    """A table of pandas, or of any library that gives its rows in the same way."""
-
-    def to_dict(self, orient: Any) -> Any: ...
-
-
-Records = Sequence[Mapping[str, object]] | DataFrame
 
 
 def sheet_of(records: object) -> Sheet:

@@ -3,17 +3,17 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from flavorsum.core.measurement import Limit, Measurement
 from flavorsum.core.quantity import FRACTION, SIGMA, B, Kind, M
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.reading.process import names_process
+from flavorsum.reading.process import ARROW, names_process
 from flavorsum.reading.query import Query, measures_of, read_query
 from flavorsum.reading.tables.data import CHECK, OK, SKIP, TableDatum, UserFile, require_possible
-from flavorsum.reading.tables.headings import Scale, is_specific, names_in
+from flavorsum.reading.tables.headings import Scale, decays_in, is_specific, names_in
 from flavorsum.reading.tables.labels import is_formula, unwrapped
 from flavorsum.reading.tables.macros import undefined_macros
 from flavorsum.reading.tables.roles import unjudged_cells
@@ -112,16 +112,16 @@ def _row(datum: TableDatum, place: str) -> tuple[DraftRow, list[str]]:
     """Return what becomes of a datum, and sentences on how its columns were read."""
     entry = datum.entry
     raw_value = " | ".join(cell for _, cell in entry.cells if cell)
-    row = DraftRow(place, entry.typed, raw_value, datum.label, doubts=tuple(_unjudged(datum)))
+    row = DraftRow(place, entry.typed, raw_value, datum.label)
     try:
         label = _label(datum)
         row = replace(row, unused=datum.why_unused(label.kind, label.measures))
     except FlavorsumError as error:
-        label = _Label(datum.label, datum.kind_of_column, (datum.kind_of_column or B).measures, ())
+        label = _guessed_label(datum, is_decay=not isinstance(error, _NoDecayError))
         cause = undefined_macros(datum.label) or str(error)
         row = replace(row, unused=cause, skipped=cause * isinstance(error, _NoDecayError))
     number, manner, refusals, absent = datum.reading(label.kind, label.measures)
-    if number and label.kind:
+    if number and label.kind and not row.unused:
         try:
             require_possible(label.kind, number)
         except FlavorsumError as error:
@@ -134,19 +134,31 @@ def _row(datum: TableDatum, place: str) -> tuple[DraftRow, list[str]]:
         row = replace(row, skipped=row.skipped or absent, refusals=(absent,) * stops)
     scale = Scale() if number or not is_number(entry.cells[0][1]) else as_written(entry.cells)[1]
     row = replace(row, quantity=label.text, number=number, measures=label.measures, scale=scale)
-    row = replace(row, refusals=(*row.refusals, *refusals)).doubted(*label.remarks)
+    row = replace(row, refusals=(*row.refusals, *refusals)).doubted(
+        *_unjudged(datum, refusals), *label.remarks
+    )
     remarks = [f"{datum.series.column.heading}:{manner.lstrip(',')}."] if manner else []
     return row, [*remarks, *(f"{heading}: not used." for heading in datum.unused_columns)]
 
 
-def _unjudged(datum: TableDatum) -> Iterator[str]:
+def _guessed_label(datum: TableDatum, is_decay: bool) -> _Label:
+    """Return a label that we cannot read as the one decay that it names, or else as it stands."""
+    inner, named = unwrapped(datum.label)
+    kind = named or datum.kind_of_column or B
+    decays = list(decays_in(inner[:500])) if is_decay and len(ARROW.findall(inner)) == 1 else []
+    return _Label(f"{kind.symbol}({decays[0]})" if decays else datum.label, kind, kind.measures, ())
+
+
+def _unjudged(datum: TableDatum, refusals: Sequence[str]) -> Iterator[str]:
     """Yield a doubt for each caption and each cell that we cannot tell to be harmless, and have not named."""
-    named = " ".join(datum.entry.doubts)
+    named = " ".join(refusals)
     lines = [line for line in datum.series.unjudged if line not in named]
     yield from (f"We cannot judge what {line[0].lower()}{line[1:]}." for line in lines[:MOST_LINES])
     if lines[MOST_LINES:]:
         yield f"There are {len(lines) - MOST_LINES:,} more such lines."
-    yield from unjudged_cells(datum.entry.beside)
+    yield from unjudged_cells(
+        [x for x in datum.entry.beside if f"column {quoted(x[0].heading)}" not in named]
+    )
     heading = datum.series.column.heading
     if names_process(heading) and not datum.series.column.reference and not datum.series.is_hepdata:
         yield f"Its heading {quoted(heading)} names a decay."
@@ -176,7 +188,7 @@ def _sorted_words(quantity: str) -> str:
 
 def _label(datum: TableDatum) -> _Label:
     inner = unwrapped(datum.label)[0]
-    is_lone_name = len(names_in(inner) or ()) == 1
+    is_lone_name = not names_process(inner) and len(names_in(inner) or ()) == 1
     no_arrow = FlavorsumError(
         f'{quoted(datum.label)} has no arrow. Write its parent too, as in "D0 -> K- pi+".'
     )

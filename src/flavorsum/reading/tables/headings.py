@@ -47,6 +47,7 @@ def is_specific(name: str) -> bool:
     return find_particle(name) is not None or generic_name(name) is not None
 
 
+@lru_cache(maxsize=1 << 14)
 def decay_of(text: str) -> MentionedDecay | None:
     """Return the one decay that a text is, or None if it is anything else."""
     with suppress(FlavorsumError):
@@ -57,6 +58,7 @@ def decay_of(text: str) -> MentionedDecay | None:
     return None
 
 
+@lru_cache(maxsize=1 << 14)
 def names_in(text: str) -> Words | None:
     """Return the particles or the multiplets that a text consists of, or None if it has anything else."""
     with suppress(FlavorsumError):

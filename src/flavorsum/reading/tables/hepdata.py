@@ -84,12 +84,12 @@ def contents_of(variables: Sequence[HepDataVariable], words: TableWords) -> Cont
     if words.process_column or words.error_columns:
         raise FlavorsumError("HEPData's format names its own processes and errors. Leave out those options.")
     tables = [ListedTable(x.place, x.description, [x.heading], len(x.points)) for x in variables]
-    contents = Contents([], [], tables)
+    contents = Contents([], [], [], tables)
     for variable in (variables[place] for place in chosen_tables(tables, words)):
         series = _series_of(variable, words)
         contents.series.append(series)
         if series.standing is not Standing.UNDERSTOOD:
-            contents.left_out.append(
+            contents.guessed.append(
                 f"Not used: {variable.place}, {quoted(variable.heading)}, another quantity."
             )
     return contents
@@ -112,7 +112,7 @@ def _series_of(variable: HepDataVariable, words: TableWords) -> Series:
     entries = [
         x._replace(process=with_parent(x.process, words.parent)) if words.parent else x for x in entries
     ]
-    is_harmless = description.is_harmless({decay_of(x.process) for x in entries[:200]})
+    is_harmless = description.is_harmless({decay_of(x.process) for x in entries[:200]}, described)
     unjudged = () if is_harmless else (f"{description.place} says {description.quotation}",)
     standing = Standing.UNDERSTOOD if is_understood else Standing.GUESSED
     return Series(described, entries, True, True, standing, unjudged)

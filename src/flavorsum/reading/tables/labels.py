@@ -1,6 +1,7 @@
 """The label of a row: the kind of quantity that it names, its scale, and the parent that it may leave out."""
 
 import re
+from functools import lru_cache
 from itertools import accumulate
 
 from flavorsum.core.expression import GREEK
@@ -33,6 +34,7 @@ def split_label(text: str) -> tuple[str, str]:
     return text.removesuffix(found[0]).rstrip(), found[0]
 
 
+@lru_cache(maxsize=1 << 14)
 def unwrapped(text: str) -> tuple[str, Kind | None]:
     """Return the process and the kind of a label such as B(…). Any other label stays as it is."""
     name, bracket, rest = with_plain_heads(text).strip("$ ").partition("(")

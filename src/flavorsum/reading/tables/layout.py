@@ -68,12 +68,17 @@ class DataBlock:
 
 # Which rows of a sheet are headers, and which are data.
 
+_MAY_BE_HEADING = re.compile(
+    r"/|\bto\b|w\.?r\.?t|mode|channel|decay|ignore|[Xf>→w][\s$]*$|^\W*(?:br|bf|ratio)", re.I
+)
 _SAY_NOTHING = ("", "-", "unit", "units", "#")
 
 
 def names_decay(cell: str) -> bool:
     """Return whether a cell is a row's decay, and no heading that has an arrow in it."""
-    return names_process(cell) and len(cell) < 600 and read_column(cell).role not in (PROCESS, VALUE, IGNORED)
+    if not names_process(cell) or len(cell) >= 600:
+        return False
+    return not _MAY_BE_HEADING.search(cell) or read_column(cell).role not in (PROCESS, VALUE, IGNORED)
 
 
 def could_be_header(cells: list[str]) -> bool:

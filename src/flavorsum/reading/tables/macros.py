@@ -7,6 +7,7 @@ from typing import NamedTuple
 from flavorsum.core.expression import GREEK_NAMES
 from flavorsum.errors import FlavorsumError
 from flavorsum.hadrons.particles import data_file
+from flavorsum.reading.tables.headings import names_in
 
 MAX_DEPTH = 30
 MAX_USES = 200_000
@@ -134,10 +135,18 @@ def expanded(text: str, others: Sequence[str] = ()) -> str:
         macros[name] = macro
         pieces += [text[done:start], "\n" * text.count("\n", start, end)]
         done = end
-    # The usual macros for particles are read as they stand, whatever kerning a file gives them.
     known = {*data_file("notations")["macros"], "decay"}
-    own = {name: x for name, x in macros.items() if name not in known or name.islower()}
+    every = _Expansion(macros)
+    own = {name: x for name, x in macros.items() if name not in known or _says_more(name, x, every)}
     return _Expansion(own).of("".join([*pieces, text[done:]]))
+
+
+def _says_more(name: str, macro: _Macro, expansion: _Expansion) -> bool:
+    """Return whether a file's macro replaces the usual one of its name, which is plainer than any kerning."""
+    if name.islower() or len(macro.delimiters) > 1:
+        return True
+    body = expansion.of(macro.body)
+    return not re.search("kern|skip|space", body.replace("\\xspace", "")) and bool(names_in(body))
 
 
 def require_finite(text: str) -> None:

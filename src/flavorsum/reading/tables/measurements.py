@@ -39,13 +39,13 @@ from flavorsum.hadrons.operators import second_phase_advice
 from flavorsum.hadrons.particles import Particle
 from flavorsum.hadrons.subjects import Subjects, canonical
 from flavorsum.reading.channels import require_whole
+from flavorsum.reading.files import TableLike
 from flavorsum.reading.process import ARROW, ProcessText, names_process, read_process
 from flavorsum.reading.query import channel_of, formula_of, read_arithmetic, read_query, require_two_phases
 from flavorsum.reading.tables.correlations import read_correlations
 from flavorsum.reading.tables.data import TableDatum, UserFile, exceeds_one, require_possible
 from flavorsum.reading.tables.labels import may_be_formula, split_label, unwrapped
 from flavorsum.reading.tables.macros import undefined_macros
-from flavorsum.reading.tables.source import TableLike
 
 # What a row of measurements is about: its kind of quantity, and its channel or mode.
 
@@ -269,7 +269,7 @@ def rows_for(
         raise file.refusal(causes)
     reader.finish()
     combinations = reader.formulas.values()
-    left_out = (f"{os.path.basename(file.path)}: {text}" for text in file.left_out)
+    left_out = (f"{os.path.basename(file.path)}: {text}" for text in (*file.left_out, *file.guessed))
     return UserData(
         {kind: reader.measured(kind) for kind in (reader.rate, A_CP)},
         {formula.single: x for formula, x in combinations if formula.single},

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -47,7 +46,7 @@ from flavorsum.reading.tables.labels import (
     without_name,
 )
 from flavorsum.reading.tables.layout import DataBlock
-from flavorsum.reading.tables.roles import SAMPLE, Owned, columns_of, guessed_values, number_in, owners
+from flavorsum.reading.tables.roles import SAMPLE, Owned, columns_of, guessed_values, owners
 from flavorsum.reading.tables.structure import (
     Series,
     SheetRow,
@@ -58,6 +57,7 @@ from flavorsum.reading.tables.structure import (
     is_number,
     is_whole_number,
 )
+from flavorsum.reading.tables.values import is_scaled
 
 # What each row of a table is about, from its label and from the columns and the lines that qualify it.
 
@@ -257,9 +257,7 @@ class SeriesReader:
             self._near.append(read_aside(table.header.place, f"in {scale}"))
         self._lines = [*self._near, *table.within, *table.far]
         is_sure = words.value_column or not table.is_guessed
-        standing = Standing.UNDERSTOOD if is_sure else Standing.GUESSED
-        self._doubts += [] if is_sure else ["We understand no header of its table."]
-        self.series = [self._series(owned)._replace(standing=standing) for owned in self._owned]
+        self.series = [x if is_sure else _as_guess(x) for x in map(self._series, self._owned)]
         self.series += self._guesses(headed)
 
     def _without_idle_ratios(self, columns: list[TableColumn]) -> list[TableColumn]:
@@ -323,13 +321,18 @@ class SeriesReader:
         for row, subject in zip(self._table.rows, self._subjects, strict=True):
             entry = self._entry(row, column, owned, ratios.applied(subject))
             entries.append(entry.doubted(*(if_named if _names_its_quantity(subject.label) else if_unnamed)))
-        return Series(column, self._checked(entries), is_alone=len(self._owned) == 1, unjudged=self._unjudged)
+        return Series(
+            column, self._checked(entries), is_alone=len(self._owned) == 1, unjudged=self._unjudged(column)
+        )
 
-    @cached_property
-    def _unjudged(self) -> tuple[str, ...]:
+    def _unjudged(self, column: TableColumn) -> tuple[str, ...]:
         lines = [x for x in (*self._table.near, *self._table.within) if x.text]
         decays = self._decays_of_rows() if any(names_process(x.text) for x in lines) else set()
-        return tuple(f"{x.place} says {x.quotation}" for x in lines if not x.is_harmless(decays))
+        return tuple(
+            f"{x.place} says {x.quotation}"
+            for x in lines
+            if not x.is_harmless(decays, None if self._unit is not None else column)
+        )
 
     def _with_captions(self, owned: Owned) -> tuple[TableColumn, list[str]]:
         """Return a column of values as the lines around it and among its rows explain it, and all doubts."""
@@ -345,9 +348,8 @@ class SeriesReader:
         return column, [*doubts, *(x.doubt for x in self._table.within if _changes(x, column))]
 
     def _has_own_units(self, owned: Owned) -> bool:
-        numbers = map(number_in, self._table.filled(owned.value)[:SAMPLE])
         has_column = any(self._columns[place].role != ERROR for place in owned.parts)
-        return has_column or any(x and (x.unit or x.is_scaled) for x in numbers)
+        return has_column or any(map(is_scaled, self._table.filled(owned.value)[:SAMPLE]))
 
     def _checked(self, entries: list[TableEntry]) -> list[TableEntry]:
         if any(row.has_span for row in self._table.rows):
@@ -434,6 +436,11 @@ class SeriesReader:
             if levels := {level for text in texts for level in level_in(text)}:
                 return levels.pop() if len(levels) == 1 else None
         return None
+
+
+def _as_guess(series: Series) -> Series:
+    entries = [entry.doubted("We do not understand the header of its table.") for entry in series.entries]
+    return series._replace(entries=entries, standing=Standing.GUESSED)
 
 
 def _names_its_quantity(label: str) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from flavorsum.errors import FlavorsumError
@@ -28,6 +28,8 @@ from flavorsum.reading.tables.documents import (
     markdown_sheet,
     plain_latex,
 )
+from flavorsum.reading.tables.headings import decay_of
+from flavorsum.reading.tables.labels import unwrapped
 from flavorsum.reading.tables.macros import expanded
 from flavorsum.reading.tables.structure import (
     MAX_COLUMNS,
@@ -177,7 +179,10 @@ def _formatted(value: float, number_format: str) -> str:
 
 HEADER_WITHIN = 50_000  # characters
 DELIMITERS = ",;\t|"
-_BEFORE_NUMBER = re.compile(r"[=:≈]|\\(?:simeq|approx)|(?=(?<!-)[<≤]|\\l(?:eq?|t)\b)|(?<=\s)(?=[(\d.−-])")
+_BEFORE_NUMBER = re.compile(r"[=:≈]|\\(?:simeq|approx)|(?=(?<!-)[<≤]|\\l(?:eq?|t)\b)|(?<=\s)(?=\$?[(\d.−-])")
+_BEFORE_PROSE = re.compile(
+    r"[,.;]? (?!(?:at|stat|syst?|confidence|level|deg|rad|[nfp]s)\b)[a-z]{2,}\b|\. [A-Z]"
+)
 HasHeader = Callable[[list[SheetRow]], bool]
 
 
@@ -250,8 +255,8 @@ def _text_sheets(path: PathLike, text: str, has_header: HasHeader, macros: Seque
         *(partial(_lenient_rows, delimiter=x) for x in DELIMITERS),
         _aligned_rows,
     ]
-    best = max(ways, key=lambda way: sum(map(_fit, islice(way(start), 300))))
-    return [Sheet("", list(best(text)))]
+    fits = [sum(map(_fit, islice(way(start), 300))) for way in ways]
+    return [Sheet("", list(ways[fits.index(max(fits))](text)) if any(fits) else [])]
 
 
 def _fit(row: SheetRow) -> float:
@@ -259,8 +264,9 @@ def _fit(row: SheetRow) -> float:
     numbers = [cell for cell in row.cells if is_number(cell)]
     if not numbers or len(row.cells) < 2:
         return 0.0
-    labels = [cell for cell in row.cells if cell not in numbers and names_process(cell)]
-    return 0.25 + 0.25 * bool(labels) + 0.5 * any(map(is_whole_number, numbers))
+    labels = [cell for cell in row.cells if cell not in numbers and names_process(cell) and len(cell) < 300]
+    is_clear = any(decay_of(unwrapped(label)[0]) for label in labels)
+    return (1 + bool(labels) + is_clear + any(map(is_whole_number, numbers))) / 4
 
 
 def _equations(text: str) -> Iterator[SheetRow]:
@@ -271,7 +277,9 @@ def _equations(text: str) -> Iterator[SheetRow]:
         arrow = ARROW.search(plain)
         signs = _BEFORE_NUMBER.finditer(plain, arrow.end()) if arrow else iter(())
         parts = [(plain[: x.start()], plain[x.end() :].rstrip(",.; ")) for x in islice(signs, 20)]
-        whole = next((x for x in parts if is_whole_number(x[1])), None)
+        # A sentence may go on after its number.
+        cut = ((label, _BEFORE_PROSE.split(rest)[0]) for label, rest in parts)
+        whole = next((x for x in chain(parts, cut) if is_whole_number(x[1])), None)
         cells = whole or next((x for x in parts if is_number(x[1])), None) or [plain]
         yield SheetRow(f"row {number}", list(map(trimmed, cells)))
 

@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from flavorsum.errors import FlavorsumError, quoted
-from flavorsum.reading.files import PathLike, decoded, read_bytes
-from flavorsum.reading.tables.documents import MAX_MARKUP, Records, sheet_of
+from flavorsum.reading.files import PathLike, TableLike, decoded, read_bytes
+from flavorsum.reading.tables.documents import MAX_MARKUP, sheet_of
 from flavorsum.reading.tables.hepdata import hepdata_texts
 from flavorsum.reading.tables.sheets import HasHeader, draft_delimiter, read_file, read_sheets
 from flavorsum.reading.tables.structure import Sheet, SheetRow
 
 RECORDS = "data"  # what rows that are in no file are called
-TableLike = PathLike | Records | Mapping[str, Any]
-"""A file, records, or the tables of a file as a saved result holds them."""
 
 
 class TableSource(NamedTuple):

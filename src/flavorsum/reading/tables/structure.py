@@ -119,11 +119,12 @@ class ListedTable(NamedTuple):
 class Contents(NamedTuple):
     """All numbers of a file, and all of its `tables`.
 
-    `left_out` says which parts of the file hold no value for us.
+    `left_out` says which parts of the file hold no value for us, and `guessed` which do so only in a draft.
     """
 
     series: list[Series]
     left_out: list[str]
+    guessed: list[str]
     tables: list[ListedTable]
 
 

@@ -139,6 +139,12 @@ def read_upper_limit(cells: Cells, context: Context) -> tuple[float, float | Non
     return typed.value * _factor(typed, scale, context), level
 
 
+def is_scaled(text: str) -> bool:
+    """Return whether a number has a unit or a power of ten of its own."""
+    typed = number_in(text.lstrip("<≤ "))
+    return bool(typed and (typed.unit or typed.is_scaled))
+
+
 def as_written(cells: Cells) -> tuple[float, Scale]:
     """Return the number in the first cell as it stands, and its scale, as far as they can be read."""
     column, text = cells[0]

@@ -1,0 +1,57 @@
+"""A search gives the same answer for any seed and any number of cores, and says where it is unsure."""
+
+import audit_amplitudes
+import pytest
+from helpers import data_of
+
+import flavorsum as fs
+from flavorsum.core import cores
+from flavorsum.inference.search import objective, profiles
+
+
+def test_the_number_of_cores_changes_no_digit(monkeypatch):
+    monkeypatch.setattr(objective, "FEW_ENTRIES", 1000)  # so that even this small fit has several stacks
+    results = []
+    for count in (1, 3):
+        monkeypatch.setattr(cores, "core_count", lambda count=count: count)
+        results.append(data_of(fs.predict("Bs0 -> D- pi+", method="fit"))["predictions"])
+    assert results[0] and results[0] == results[1]
+
+
+def test_the_seed_moves_no_end():
+    found = [data_of(fs.predict("alpha(Xi_c+ -> Lambda pi+)", kpw=True, seed=seed)) for seed in (0, 2)]
+    ((_, shift, _),) = audit_amplitudes.seed_shifts(*found)
+    assert shift < audit_amplitudes.MOVED_BY_SEED
+
+
+def test_the_audit_finds_an_end_that_moves():
+    case = audit_amplitudes.Case("B0 -> D- pi+", "SU3", None)
+    audit_amplitudes.check_the_seed(case)
+    moved = case.with_breaking["with_breaking"]["predictions"][0]
+    moved["high"] += 0.1 * (moved["high95"] - moved["low95"])
+    with pytest.raises(AssertionError):
+        audit_amplitudes.check_the_seed(case)
+
+
+def test_a_search_that_stops_short_says_so(monkeypatch):
+    said = "could not confirm every end"
+    assert said not in " ".join(fs.predict("B(Bs0 -> D- pi+)").render().split())
+    monkeypatch.setattr(profiles, "STEPS", 1)
+    result = fs.predict("B(Bs0 -> D- pi+)")
+    assert said in " ".join(result.render().split()) and data_of(result)["predictions"][0]["is_unsure"]
+
+
+def test_a_fit_with_breaking_ends_where_another_minimiser_cannot_go_on():
+    from scipy.optimize import minimize
+
+    fit = fs.fit_amplitudes(
+        "B0 -> K+ pi-", symmetry="SU3", without=["eta", "eta'"]
+    )._results.broken.first_minima
+    own = fit.objective
+
+    def cost(x):
+        chi2, residuals, jacobian = own(x[None])
+        return chi2[0], 2 * (residuals[0] @ jacobian[0] + own.stiffness**2 * x)
+
+    found = minimize(cost, fit.ends.coordinates[0], jac=True, method="BFGS", options={"maxiter": 300})
+    assert found.fun > fit.chi2 - 0.02
