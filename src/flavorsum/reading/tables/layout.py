@@ -14,7 +14,6 @@ from flavorsum.reading.tables.headings import (
     PROCESS,
     VALUE,
     may_hold_values,
-    names_in,
     read_column,
     split_scale,
 )
@@ -24,6 +23,7 @@ from flavorsum.reading.tables.structure import (
     ListedTable,
     Sheet,
     SheetRow,
+    has_particles,
     is_empty,
     is_ignored,
     is_number,
@@ -283,12 +283,7 @@ def _guessed(rows: list[SheetRow]) -> list[DataBlock]:
             lines.append(read_aside(row.place, ", ".join(filled)))
     if tables:
         tables[-1].near += lines
-    return [table for table in tables if any(map(_has_particles, table.rows[:MOST_SAMPLED]))]
-
-
-def _has_particles(row: SheetRow) -> bool:
-    texts = (cell for cell in row.cells if len(cell) < 300 and not is_number(cell))
-    return any(names_process(cell) or len(names_in(cell) or ()) > 1 for cell in texts)
+    return [table for table in tables if any(map(has_particles, table.rows[:MOST_SAMPLED]))]
 
 
 def _far_asides(

@@ -21,6 +21,7 @@ _DEFINITION = re.compile(
     r"|\\let\s*\\(?P<alias>[A-Za-z]+)\s*=?\s*(?=\\)"
 )
 _CALL = re.compile(r"\\([A-Za-z]+)|\\.")
+_ENDS_IN_CALL = re.compile(rf"[\\{ENDLESS}][A-Za-z]+$")
 _BRACE = re.compile(r"\\.|[{}]")
 _TOKEN = re.compile(r"\s*(\\[A-Za-z]+|\\.|[^\s{}&])")
 _OPTION = re.compile(r"\s*\[([^\]]*)\]")
@@ -91,9 +92,10 @@ class _Expansion:
                 if depth:
                     raise
                 body = f"{ENDLESS}{call[1]}"  # it does no harm in a paper's running text
-            pieces += [text[done : call.start()], f"{body} " if body[-1:].isalpha() else body]
+            pieces += [text[done : call.start()], body]
             done = end
-        return "".join([*pieces, text[done:]])
+        # A space keeps a command from running into the letters that now follow it.
+        return "".join(f"{x} " if _ENDS_IN_CALL.search(x[-40:]) else x for x in pieces) + text[done:]
 
     def _applied(self, macro: _Macro, text: str, place: int) -> tuple[str, int]:
         """Return a macro's body with the arguments that follow a place, and the place where they end."""

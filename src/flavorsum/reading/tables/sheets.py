@@ -39,6 +39,7 @@ from flavorsum.reading.tables.structure import (
     STRUCK_OUT,
     Sheet,
     SheetRow,
+    has_particles,
     is_draft,
     is_number,
     is_spread,
@@ -262,7 +263,7 @@ def _text_sheets(path: PathLike, text: str, has_header: HasHeader, macros: Seque
 def _fit(row: SheetRow) -> float:
     """Return 1 for a row with a decay and whole numbers in cells of their own, and less for a worse one."""
     numbers = [cell for cell in row.cells if is_number(cell)]
-    if not numbers or len(row.cells) < 2:
+    if not numbers or not has_particles(row):
         return 0.0
     labels = [cell for cell in row.cells if cell not in numbers and names_process(cell) and len(cell) < 300]
     is_clear = any(decay_of(unwrapped(label)[0]) for label in labels)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.reading.files import PathLike
 from flavorsum.reading.numbers import read_limit, read_number
-from flavorsum.reading.tables.headings import TableColumn, split_scale
+from flavorsum.reading.process import names_process
+from flavorsum.reading.tables.headings import TableColumn, names_in, split_scale
 
 MAX_FILE = 5_000_000
 MAX_UNPACKED = 50_000_000
@@ -235,3 +236,9 @@ def is_draft(cells: Sequence[str]) -> bool:
     return {"status", "process", "value"} <= names and not names.isdisjoint(
         ("doubt", "raw_process", "raw_value")
     )
+
+
+def has_particles(row: SheetRow) -> bool:
+    """Return whether some cell of a row is a decay or a final state."""
+    texts = (cell for cell in row.cells if len(cell) < 300 and not is_number(cell))
+    return any(names_process(cell) or len(names_in(cell) or ()) > 1 for cell in texts)
