@@ -305,3 +305,51 @@ def test_an_archive_is_known_by_its_members(tmp_path):
         archive.writestr("figure.png", "xl/ docProps")
     (tmp_path / "record.zip").write_bytes(content.getvalue())
     assert values(tmp_path / "record.zip") == RATE
+
+
+TWO_ROWS = rf"Mode & $\mathcal{{B}}$ (\%) \\ {TEX_KK} & $0.408\pm0.005$ \\ $D^0\to\pi^+\pi^-$ & "
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        r"$0.145\pm0.003$\footnote{Relative to $K^-\pi^+$}",
+        r"$0.145\pm0.003$\footnote{In units of $10^{-2}$}",
+        r"$0.145\pm0.003^{\dagger}$",
+        r"$(1.45\pm0.03)\times10^{-3}$",
+    ],
+)
+def test_what_is_said_of_one_row_is_a_doubt_and_changes_no_other(tmp_path, cell):
+    rows = draft(tmp_path, latex(TWO_ROWS + cell))
+    assert rows[1]["status"] == "check"
+    assert [row["process"] for row in rows] == [f"B({KK})", f"B({PP})"]
+    assert values(settled(tmp_path, rows[:1])) == RATE
+
+
+def test_a_level_in_a_footnote_is_for_the_marked_limit(tmp_path):
+    body = rf"Mode & BR \\ {TEX_KK} & $<0.1$ \\ $D^0\to\pi^+\pi^-$ & $<0.2$\footnote{{At 95\% CL.}}"
+    assert ["95%" in row["value"] for row in draft(tmp_path, latex(body))] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (r"\def\U{10^{-3}}", r"\def\U{10^{-4}}"),
+        (r"\def\U{10^{-4}}\renewcommand{\U}{10^{-3}}\providecommand{\U}{10^{-5}}", ""),
+        (r"\def\U{10^{-3}}\iffalse\def\U{10^{-4}}\fi", ""),
+        (r"\def\U{10^{-3}}\begin{table}\def\U{10^{-4}}\end{table}", ""),
+    ],
+)
+def test_a_macro_means_what_it_does_in_latex_at_its_place(tmp_path, before, after):
+    text = latex(rf"Mode & BR \\ {TEX_KK} & $(4.08\pm0.05)\times\U$", before=before) + after
+    assert values(written(tmp_path, text)) == RATE
+
+
+def test_a_single_column_of_equations_has_a_draft(tmp_path):
+    text = r"\begin{tabular}{l} // $Br(D^0\to K^+K^-) = (0.408\pm0.005)\%$ \\ // \end{tabular}"
+    assert values(settled(tmp_path, draft(tmp_path, text))) == RATE
+
+
+def test_leptons_without_charges_break_no_law(tmp_path):
+    (row,) = draft(tmp_path, "process,BR // eta -> mu mu gamma,(3.1 +- 0.4)e-4")
+    assert "conserve" not in row["doubt"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice, product
 from typing import NamedTuple
 
 from flavorsum.core.measurement import Estimate, Found, Inputs, Limit, Mode, central, error
@@ -20,6 +21,7 @@ from flavorsum.reading.system import system_of
 from flavorsum.reading.tables.draft import DraftRow
 from flavorsum.solver.choice import solver_for
 
+MOST_READINGS = 1000  # of a decay whose particles lack their charges
 _LAWS = {
     "charge": "charge",
     "baryon_number": "baryon number",
@@ -75,17 +77,18 @@ def _listed(query: Query, values: Values) -> Found | None:
 
 def _broken_laws(query: Query) -> Iterator[str]:
     for initial, final in query.process.decays if query.process and not query.is_particle else ():
-        names = [
-            meanings(generic)[0] if (generic := generic_name(x)) and not is_known(x) else x
-            for x in (*initial, *final)
+        names = [*initial, *final]
+        choices = [
+            meanings(generic) if (generic := generic_name(x)) and not is_known(x) else [x] for x in names
         ]
-        if len(initial) > 1 or not all(map(is_known, names)):
+        if len(initial) > 1 or not all(is_known(x) for own in choices for x in own):
             continue
-        parent, *products = map(body, names)
-        change = Flavor.change([parent], products)
-        is_definite = names == [*initial, *final]
+        is_definite = all(map(is_known, names))
+        readings = [list(map(body, x)) for x in islice(product(*choices), MOST_READINGS)]
+        changes = [Flavor.change([parent], products) for parent, *products in readings]
+        parent, *products = readings[0]
         laws = list(_LAWS)[: None if is_definite else 2]
-        if broken := dict.fromkeys(_LAWS[law] for law in laws if getattr(change, law)):
+        if broken := dict.fromkeys(_LAWS[law] for law in laws if all(getattr(x, law) for x in changes)):
             yield f"It does not conserve {' or '.join(broken)}."
         elif parent.mass and sum(x.mass or 0 for x in products) >= parent.mass:
             yield "Its products are heavier than its parent."

@@ -97,6 +97,7 @@ _PREDICTED = re.compile(
     r"|factori[sz]ation|\b(?:pqcd|qcdf|scet|lattice)\b|(?:calculated|computed) (?:in|within)\b"
     r"|\b(?:in|within) (?:the|our|a) (?:\S+ ){0,3}(?:model|approach|framework)\b"
 )
+_FOOTNOTE = re.compile(r"[\s${]*(?:[*†‡§^]|\\(?:d?dag|item *\[|textsuperscript)|\(?[a-e]\))")
 _BLAND = re.compile(
     "table|results?|final|summary|from|measured|measurements?|decays?|modes?|values?|averages?|data|sheet|given"
     "|units?|percent|preliminary|limits|with|this|work|observables|channels?|charm|beauty|mesons?|baryons?"
@@ -135,6 +136,17 @@ class Aside(NamedTuple):
     def is_ignored(self) -> bool:
         """Whether the user has asked to pass it over."""
         return is_ignored(self.text)
+
+    @property
+    def is_footnote(self) -> bool:
+        """Whether it begins with a mark, and so may be for the marked rows alone."""
+        return _FOOTNOTE.match(self.text) is not None
+
+    @property
+    def changes_numbers(self) -> bool:
+        return bool(
+            self.scales or self.is_unclear or self.is_relative or self.is_partial or self.is_predicted
+        )
 
     @property
     def quotation(self) -> str:

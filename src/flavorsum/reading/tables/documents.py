@@ -58,7 +58,7 @@ _FLOAT = re.compile(r"\\begin\{(?:sideways)?table\*?\}.*?\\end\{(?:sideways)?tab
 _LAYOUT = re.compile(
     r"\\(?:hline|(?:top|mid|bottom|col)rule|addlinespace|boldmath|bfseries|bf|centering|end(?:first)?head|[TB]"
     r"|small|footnotesize|scriptsize|tiny|normalsize|q?quad|bigstrut|hfill|footnotemark|xspace|noindent)(?![A-Za-z])(?:\[[^\]]*\])?"
-    rf"|\\(?:cline|cmidrule(?:\(\w*\))?|noalign|[hv]space\*?|[hv]?phantom|cite|tnote|label|(?:row|cell)color|begin|end){GROUP}"
+    rf"|\\(?:cline|cmidrule(?:\(\w*\))?|noalign|[hv]space\*?|[hv]?phantom|cite|tnote|label|captionsetup|(?:row|cell)color|begin|end){GROUP}"
     rf"|\\(?:resizebox|setlength){GROUP}{GROUP}|\\(?:scalebox|ref|cref|onlinecite|citep){GROUP}"
     rf"|\\rule(?:\[[^\]]*\])?{GROUP}{GROUP}"
 )
@@ -121,7 +121,9 @@ def _latex_rows(text: str, first_line: int) -> Iterator[SheetRow]:
             r"(?:\s|\[[\d.-]+\w\w\])*(.+?)(?:\\\\|\\tabularnewline|\\cr\b|$)", table[2], re.DOTALL
         ):
             if any(cells := _latex_cells(_LAYOUT.sub(" ", _FOOTNOTE.sub("", line[1])), joints, above)):
-                yield SheetRow(place(table.start(2) + line.end(1)), cells, has_span="\\multirow" in table[2])
+                is_marked = re.search(r"\\(?:tnote|(?:table)?footnote(?:mark)?)\b", line[1]) is not None
+                own = place(table.start(2) + line.end(1))
+                yield SheetRow(own, cells, has_span="\\multirow" in table[2], is_marked=is_marked)
         for note in _FOOTNOTE.finditer(table[2]):
             yield SheetRow(place(table.start(2) + note.start()), [f"* {latex_cell(note[1])}"])
         done = table.end()

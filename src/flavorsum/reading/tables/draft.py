@@ -159,6 +159,8 @@ def _unjudged(datum: TableDatum, refusals: Sequence[str]) -> Iterator[str]:
     yield from unjudged_cells(
         [x for x in datum.entry.beside if f"column {quoted(x[0].heading)}" not in named]
     )
+    if datum.entry.is_marked:
+        yield "Its row has the mark of a footnote."
     heading = datum.series.column.heading
     if names_process(heading) and not datum.series.column.reference and not datum.series.is_hepdata:
         yield f"Its heading {quoted(heading)} names a decay."

@@ -19,11 +19,13 @@ from flavorsum.reading.tables.asides import read_aside, with_asides
 from flavorsum.reading.tables.headings import (
     COMMENT,
     ERROR,
+    LEVEL,
     PROCESS,
     VALUE,
     TableColumn,
     decay_of,
     given_scale,
+    level_in,
     read_column,
     split_scale,
 )
@@ -135,18 +137,23 @@ def _entry(point: HepDataPoint, column: TableColumn, reaction: str, qualifiers: 
     named = _processes_among(point.labels)
     qualified = _processes_among(qualifiers)
     process, *others = [*named, *filter(None, [reaction])] or qualified or [""]
+    labels = (*point.labels, *qualifiers)
+    levels = {x: level_in(f"{x[1].rstrip(' %')}% CL") for x in labels if read_column(x[0]).role == LEVEL}
     conditions = [
         f"{name} = {value}"
-        for name, value in (*point.labels, *qualifiers)
-        if value not in (*named, *qualified) and not _is_harmless(name, value)
+        for name, value in labels
+        if value not in (*named, *qualified) and not (_is_harmless(name, value) or levels.get((name, value)))
     ]
     conditions += others
     unused = (
         f"it is for {quoted(conditions[0])}, which may be a bin, a cut or a prediction." if conditions else ""
     )
     cells = [(column, point.value), *_errors(point)]
-    return TableEntry(
-        point.place, from_capitals(process, is_hepdata=True), cells, unused=unused, typed=process
+    level = next((x for stated in levels.values() for x in stated), None)
+    label = from_capitals(process, is_hepdata=True)
+    entry = TableEntry(point.place, label, cells, unused=unused, level=level, typed=process)
+    return entry.doubted(
+        "Its errors may be at the confidence level of its table." * bool(level and cells[1:])
     )
 
 

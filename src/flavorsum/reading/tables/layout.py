@@ -23,6 +23,7 @@ from flavorsum.reading.tables.structure import (
     ListedTable,
     Sheet,
     SheetRow,
+    has_mark,
     has_particles,
     is_empty,
     is_ignored,
@@ -145,7 +146,8 @@ def continues(header: SheetRow, row: SheetRow) -> bool:
 def with_second_line(header: SheetRow, row: SheetRow) -> SheetRow:
     """Return a header with the line below it."""
     pairs = zip_longest(header.cells, row.cells, fillvalue="")
-    return header._replace(cells=[_joined(upper, lower) for upper, lower in pairs])
+    cells = [_joined(upper, lower) for upper, lower in pairs]
+    return header._replace(cells=cells, is_marked=header.is_marked or row.is_marked)
 
 
 def _joined(upper: str, lower: str) -> str:
@@ -163,7 +165,8 @@ FURTHER_ERROR = re.compile(r"[\s${}]*(?:±|\\pm(?![a-z])|\+/?-|[\^_] *\{? *[+−
 
 def arranged_rows(rows: list[SheetRow]) -> list[SheetRow]:
     """Return the rows with every table upright and headed, and with each value in one cell."""
-    plain = [row._replace(cells=list(map(without_note, row.cells))) for row in rows]
+    marked = (row._replace(is_marked=row.is_marked or any(map(has_mark, row.cells))) for row in rows)
+    plain = [row._replace(cells=list(map(without_note, row.cells))) for row in marked]
     found = []
     for is_tabular, group in groupby(_with_errors_joined(plain), lambda row: any(row.cells[1:])):
         block = list(group)
@@ -207,7 +210,11 @@ def _heads_columns(row: SheetRow, below: SheetRow) -> bool:
 def _transposed(block: list[SheetRow]) -> list[SheetRow]:
     width = min(max(len(row.cells) for row in block), MAX_COLUMNS)
     place = block[0].place
-    rows = [SheetRow(f"{place} column {x + 1}", [row.cell(x) for row in block]) for x in range(width)]
+    is_marked = any(row.is_marked for row in block)
+    rows = [
+        SheetRow(f"{place} column {x + 1}", [row.cell(x) for row in block], is_marked=is_marked)
+        for x in range(width)
+    ]
     if names_decay(block[0].cell(0)):  # no column names the rows
         return [SheetRow(place, ["process", *["value"] * (len(block) - 1)]), *rows]
     return [SheetRow(place, ["process", *rows[0].cells[1:]]), *(row for row in rows[1:] if any(row.cells))]

@@ -15,10 +15,14 @@ MAX_GROWTH = 2_000_000  # characters
 ENDLESS = "\ue002"
 """It stands before the name of a macro that leads deeper than the limit."""
 _DEFINITION = re.compile(
-    r"\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|DeclareMathOperator)\*?\s*\{?\s*"
+    r"\\(?:(?:re)?newcommand|(?P<provide>providecommand)|DeclareRobustCommand|DeclareMathOperator)\*?\s*\{?\s*"
     r"\\(?P<command>[A-Za-z]+)\s*\}?\s*(?:\[(?P<count>\d)\]\s*(?:\[(?P<default>[^\]]*)\])?)?\s*(?=[{\\])"
     r"|\\[gex]?def\s*\\(?P<name>[A-Za-z]+)\s*(?P<pattern>[^{}\n]{0,60}?)\s*(?=\{)"
     r"|\\let\s*\\(?P<alias>[A-Za-z]+)\s*=?\s*(?=\\)"
+)
+_SCOPE = re.compile(r"(\\(?:begin|end)\{(?:sideways)?table\*?\})")
+_SWITCHED_OFF = re.compile(
+    r"\\iffalse\b.{0,50000}?\\(?:fi|else)\b|\\begin\{comment\}.{0,50000}?\\end\{comment\}", re.DOTALL
 )
 _CALL = re.compile(r"\\([A-Za-z]+)|\\.")
 _ENDS_IN_CALL = re.compile(rf"[\\{ENDLESS}][A-Za-z]+$")
@@ -37,8 +41,9 @@ class _Macro(NamedTuple):
     """`delimiters` stand before the first argument and after each. The first may have a `default`."""
 
     body: str
-    delimiters: Sequence[str] = ("",)
+    delimiters: tuple[str, ...] = ("",)
     default: str | None = None
+    is_fallback: bool = False  # it leaves an earlier definition in force
 
 
 class _TooDeepError(Exception):
@@ -66,26 +71,47 @@ def _definitions(text: str) -> Iterator[tuple[str, _Macro, int, int]]:
     while found := _DEFINITION.search(text, end):
         body, end = _argument(text, found.end())
         delimiters = re.split(r"#\d", found["pattern"] or "#1" * int(found["count"] or 0))
-        macro = _Macro(" ".join(body.split()), [x.strip() for x in delimiters], found["default"])
+        parted = tuple(x.strip() for x in delimiters)
+        macro = _Macro(" ".join(body.split()), parted, found["default"], bool(found["provide"]))
         yield found["command"] or found["name"] or found["alias"], macro, found.start(), end
 
 
 class _Expansion:
-    def __init__(self, macros: dict[str, _Macro]) -> None:
-        self._macros = macros
+    """The `macros` that are in force at some place of a file."""
+
+    def __init__(self) -> None:
+        self.macros: dict[str, _Macro] = {}
+        self._is_own: dict[tuple[str, _Macro], bool] = {}
         self._uses = 0
         self._growth = 0
+
+    def define(self, name: str, macro: _Macro) -> None:
+        if not (macro.is_fallback and name in self.macros):
+            self.macros[name] = macro
+
+    def _replaces(self, name: str) -> bool:
+        """Return whether the file's macro is used. A usual one of its name is plainer than any kerning."""
+        macro = self.macros[name]
+        is_usual = name == "decay" or name in data_file("notations")["macros"]
+        if not is_usual or name.islower() or macro.delimiters[1:]:
+            return True
+        if (name, macro) not in self._is_own:
+            self._is_own[name, macro] = True  # for a macro that leads back to itself
+            body = self.of(macro.body)
+            is_kerned = re.search("kern|skip|space", body.replace("\\xspace", ""))
+            self._is_own[name, macro] = not is_kerned and bool(names_in(body))
+        return self._is_own[name, macro]
 
     def of(self, text: str, depth: int = 0) -> str:
         """Return a text in which each use of a macro is replaced."""
         pieces = []
         done = 0
         for call in _CALL.finditer(text):
-            if call.start() < done or call[1] not in self._macros:
+            if call.start() < done or call[1] not in self.macros or not self._replaces(call[1]):
                 continue
             if depth == MAX_DEPTH:
                 raise _TooDeepError
-            body, end = self._applied(self._macros[call[1]], text, call.end())
+            body, end = self._applied(self.macros[call[1]], text, call.end())
             try:
                 body = self.of(body, depth + 1)
             except _TooDeepError:
@@ -125,30 +151,32 @@ class _Expansion:
 
 
 def without_comments(text: str) -> str:
-    return re.sub(r"(?<!\\)%.*", "", text)
+    """Return the text that LaTeX reads, on the lines where it stands."""
+    return _SWITCHED_OFF.sub(lambda found: "\n" * found[0].count("\n"), re.sub(r"(?<!\\)%.*", "", text))
 
 
 def expanded(text: str, others: Sequence[str] = ()) -> str:
-    """Return a text without its definitions, and with their uses and those of `others` replaced."""
-    macros = {name: macro for other in others for name, macro, *_ in _definitions(without_comments(other))}
+    """Return a text without its definitions, and with their uses and those of `others` replaced.
+
+    A definition holds from where it stands, and one within a table holds until that ends.
+    """
+    expansion = _Expansion()
+    for name, macro, *_ in (x for other in others for x in _definitions(without_comments(other))):
+        expansion.define(name, macro)
     pieces = []
+    outer: list[dict[str, _Macro]] = []
     done = 0
-    for name, macro, start, end in _definitions(text):
-        macros[name] = macro
-        pieces += [text[done:start], "\n" * text.count("\n", start, end)]
+    for name, macro, start, end in [*_definitions(text), ("", _Macro(""), len(text), len(text))]:
+        for piece in _SCOPE.split(text[done:start]):
+            if _SCOPE.fullmatch(piece) and piece.startswith("\\begin"):
+                outer.append(dict(expansion.macros))
+            elif _SCOPE.fullmatch(piece) and outer:
+                expansion.macros = outer.pop()
+            pieces.append(expansion.of(piece))
+        expansion.define(name, macro)
+        pieces.append("\n" * text.count("\n", start, end))
         done = end
-    known = {*data_file("notations")["macros"], "decay"}
-    every = _Expansion(macros)
-    own = {name: x for name, x in macros.items() if name not in known or _says_more(name, x, every)}
-    return _Expansion(own).of("".join([*pieces, text[done:]]))
-
-
-def _says_more(name: str, macro: _Macro, expansion: _Expansion) -> bool:
-    """Return whether a file's macro replaces the usual one of its name, which is plainer than any kerning."""
-    if name.islower() or len(macro.delimiters) > 1:
-        return True
-    body = expansion.of(macro.body)
-    return not re.search("kern|skip|space", body.replace("\\xspace", "")) and bool(names_in(body))
+    return "".join(pieces)
 
 
 def require_finite(text: str) -> None:

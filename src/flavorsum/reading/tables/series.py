@@ -252,7 +252,9 @@ class SeriesReader:
         self._process, *rivals = (i for i, column in enumerate(self._columns) if column.role == PROCESS)
         self._doubts = [f"Two columns mean `process`. Keep one. {HOW_TO_IGNORE}"] if rivals else []
         self._subjects = list(RowReader(table, self._columns, words.parent).subjects())
-        self._near = list(table.near)
+        has_marks = any(row.is_marked for row in table.rows)
+        self._footnotes = [x for x in table.near if has_marks and x.is_footnote]
+        self._near = [x for x in table.near if x not in self._footnotes]
         if scale := self._columns[self._process].scale:
             self._near.append(read_aside(table.header.place, f"in {scale}"))
         self._lines = [*self._near, *table.within, *table.far]
@@ -332,6 +334,7 @@ class SeriesReader:
             f"{x.place} says {x.quotation}"
             for x in lines
             if not x.is_harmless(decays, None if self._unit is not None else column)
+            or (x in self._footnotes and x.changes_numbers)
         )
 
     def _with_captions(self, owned: Owned) -> tuple[TableColumn, list[str]]:
@@ -395,9 +398,15 @@ class SeriesReader:
             subject.is_ratio,
             self._level(row, value[0]),
             row.cell(self._process),
+            row.is_marked,
         )
         is_too_long = not self._table.is_guessed and self._is_too_long(row, owned)
-        return entry.doubted(_TOO_MANY * is_too_long, subject.doubt, *owned.doubts, *self._doubts)
+        of_notes = (x.doubt for x in self._footnotes_of(row) if x.changes_numbers)
+        return entry.doubted(_TOO_MANY * is_too_long, subject.doubt, *owned.doubts, *self._doubts, *of_notes)
+
+    def _footnotes_of(self, row: SheetRow) -> list[Aside]:
+        """Return the footnotes that may be for a row, in a table where some rows have a mark."""
+        return self._footnotes if row.is_marked or self._table.header.is_marked else []
 
     def _beside(self, row: SheetRow, places: list[int]) -> list[tuple[TableColumn, str]]:
         """Return the filled cells at some places. A whole number without a heading only counts the rows."""
@@ -432,7 +441,8 @@ class SeriesReader:
             for i, x in enumerate(self._columns)
             if x.role == LEVEL
         ]
-        for texts in (cells, [column.heading], [line.text for line in self._near]):
+        notes = [line.text for line in self._footnotes_of(row)]
+        for texts in (cells, notes, [column.heading], [line.text for line in self._near]):
             if levels := {level for text in texts for level in level_in(text)}:
                 return levels.pop() if len(levels) == 1 else None
         return None

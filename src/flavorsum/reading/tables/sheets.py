@@ -231,8 +231,9 @@ def _text_sheets(path: PathLike, text: str, has_header: HasHeader, macros: Seque
     start = text[:HEADER_WITHIN]
     if delimiter := draft_delimiter(start):  # its cells may quote any other format
         return [Sheet("", list(csv_rows(path, text, delimiter)))]
-    if is_latex(text):
-        return latex_sheets(text, macros)
+    sheets = latex_sheets(text, macros) if is_latex(text) else []
+    if any(row.cells[1:] for sheet in sheets for row in sheet.rows):
+        return sheets
     if is_markdown(start):
         return [markdown_sheet(text)]
     if is_html(start):
@@ -242,6 +243,8 @@ def _text_sheets(path: PathLike, text: str, has_header: HasHeader, macros: Seque
     if macros or re.search(r"\\(?:begin|newcommand|def)\b", text):
         text = plain_latex(text, macros) if "\\begin{" in text else expanded(text, macros)
         start = text[:HEADER_WITHIN]
+    if is_latex(text):  # with a single column
+        return [Sheet("", list(_equations(text)))]
     text = re.sub(r"(?m)^#.*", lambda comment: comment[0].replace('"', ""), text)
     for delimiter in DELIMITERS:
         if has_header(_first_rows(_lenient_rows(text[:HEADER_WITHIN], delimiter))):

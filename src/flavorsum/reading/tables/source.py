@@ -65,4 +65,5 @@ def _from_json(held: Mapping[str, Any]) -> TableSource:
 
 def _row_from_json(row: Mapping[str, Any]) -> SheetRow:
     cells = list(map(str, row["cells"]))
-    return SheetRow(str(row["place"]), cells, str(row.get("section", "")), bool(row.get("has_span")))
+    flags = bool(row.get("has_span")), bool(row.get("is_marked"))
+    return SheetRow(str(row["place"]), cells, str(row.get("section", "")), *flags)

@@ -27,13 +27,14 @@ class SheetRow(NamedTuple):
     """Text cells. `place` is how a message names it, such as "row 3".
 
     `section` is the last line of text above it within its table. One that `has_span` may share a cell
-    with the row above or below.
+    with the row above or below, and one that `is_marked` has a footnote.
     """
 
     place: str
     cells: list[str]
     section: str = ""
     has_span: bool = False
+    is_marked: bool = False
 
     def cell(self, column: int) -> str:
         """Return one cell, which is empty beyond the end of the row."""
@@ -68,7 +69,7 @@ class TableEntry(NamedTuple):
     `beside` are the cells of its row that have no part in it, and must be shown to be harmless. `doubts`
     stop the run if the entry is needed, and `unused` says why it cannot be the whole quantity. It
     `is_ratio` if its table has given it a normalisation, and `level` is the confidence level of a limit.
-    `typed` is its label as the file has it.
+    `typed` is its label as the file has it. Its row may be one that `is_marked` with a footnote.
     """
 
     place: str
@@ -80,6 +81,7 @@ class TableEntry(NamedTuple):
     is_ratio: bool = False
     level: float | None = None
     typed: str = ""
+    is_marked: bool = False
 
     def doubted(self, *doubts: str) -> "TableEntry":
         """Return it with those of some further doubts that are not empty."""
@@ -218,6 +220,13 @@ def is_empty(cell: str) -> bool:
 def without_note(cell: str) -> str:
     """Return a number without the mark of a footnote or the reference in brackets that follows it."""
     return _NOTE_AFTER_NUMBER.sub("", cell) if len(cell) < 400 and is_number(cell) else cell
+
+
+def has_mark(cell: str) -> bool:
+    """Return whether a cell ends in the mark of a footnote. A reference in brackets is none."""
+    if is_number(cell) and without_note(cell) != cell:
+        return not cell.rstrip("$ ").endswith("]")
+    return re.search(r"(?:[†‡§]|\\d?dag(?:ger)?|[\s)\]]\*|\$\^\{?[a-z*])[\s$}]*$", cell[-30:]) is not None
 
 
 def is_spread(text: str, first_column: int) -> bool:

@@ -38,6 +38,7 @@ _LIMIT_AFTER = re.compile(
 )  # the measurement says more than its limit
 _SCALE_FACTOR = re.compile(r"[,\s]+\(?S ?= ?\d\.\d\)?$")  # the PDG's error already includes it
 _IMPLIED_UNITS = {MASS: "MeV", CROSS_SECTION: "pb", TIME: "seconds"}
+_TWO_SCALES = "Both the cell and its column have a scale, which is ambiguous. Keep one."
 _ONCE = "Give the error once: in the value, in `error`, or in both `error_plus` and `error_minus`."
 
 
@@ -67,6 +68,7 @@ def read_values(cells: Cells, context: Context) -> ValueReading:
     column, text = cells[0]
     _require_a_value(cells, context)
     scale = _scale_of(column, cells)
+    _require_one_scale(text, scale)
     typed = read_signed_number(_SCALE_FACTOR.sub("", _LIMIT_AFTER.sub("", text)), context.may_exceed_one)
     factor = _factor(typed, scale, context)
     unit = _unit_in_words(typed, scale, context)
@@ -136,6 +138,7 @@ def read_upper_limit(cells: Cells, context: Context) -> tuple[float, float | Non
     if any(one.role == ERROR and not is_empty(cell) for one, cell in cells):
         raise FlavorsumError(f"{quoted(text)} is a limit, which has no error. Leave its error empty.")
     scale = _scale_of(column, cells)
+    _require_one_scale(text, scale)
     return typed.value * _factor(typed, scale, context), level
 
 
@@ -225,7 +228,18 @@ def _require_fitting_scale(typed: Typed, scale: Scale, context: Context) -> None
         )
     has_other_unit = typed.unit and scale not in (Scale(), Scale(typed.unit))
     if has_other_unit or (typed.is_scaled and scale.power):
-        raise FlavorsumError("Both the cell and its column have a scale, which is ambiguous. Keep one.")
+        raise FlavorsumError(_TWO_SCALES)
+
+
+def _require_one_scale(text: str, scale: Scale) -> None:
+    """Refuse a printed power of ten under a heading in percent, which it often replaces. 1e-4 is a float."""
+    if (
+        scale.unit
+        and scale.unit.measures == FRACTION
+        and "%" not in text
+        and re.search(r"10[\s$}]*[\^⁻]", text)
+    ):
+        raise FlavorsumError(_TWO_SCALES)
 
 
 def _error(
