@@ -1,5 +1,6 @@
 """The PDG's entries are taken for what they are. Figures are those of its 2026 edition."""
 
+import inspect
 import math
 import re
 import warnings
@@ -131,7 +132,7 @@ def test_entries_that_disagree_are_named():
 
 def test_an_identifier_that_an_edition_lacks_is_missing(monkeypatch):
     monkeypatch.setitem(listings.quirks()["resonances"], "phi", {"K+ K-": "M004.9999"})
-    modes = listed_modes.__wrapped__(particles()["Ds+"])
+    modes = inspect.unwrap(listed_modes)(particles()["Ds+"])
     assert any("has no entry M004.9999" in getattr(mode.found, "reason", "") for mode in modes)
 
 

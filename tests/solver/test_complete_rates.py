@@ -103,7 +103,7 @@ def test_check_names_a_phase_that_would_mend_a_relation():
     [
         ("A(D0 -> K- pi+) - G(D0 -> K+ pi-)", "one kind"),
         ("G(D0 -> K- pi+) = 1", "not a linear combination"),
-        ("G(D0 -> K- pi+)*G(D0 -> K+ pi-)", "not a linear combination"),
+        ("G(D0 -> K- pi+)*G(D0 -> K+ pi-) = x", "'x' has no value"),
         ("G(D0 -> K- pi+)/lambda^2", "CKM-free"),
         ("G(D0 -> K- rho+)", "no channel"),
         ("G(D0 -> K- pi+) - G(D0 -> pi+ K-)", "cancel identically"),

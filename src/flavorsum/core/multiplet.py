@@ -15,6 +15,7 @@ from typing import NamedTuple
 from flavorsum.core.expression import Expression, LinearTerm, linear_terms, parse
 from flavorsum.errors import FlavorsumError, choice, quoted
 from flavorsum.exact.surd import ONE, ZERO, Surd, sum_is
+from flavorsum.su3.irreps import irrep_states
 from flavorsum.su3.tensors import SINGLET, Tensor, TensorEntry
 
 # Spins as users give them. Inside the package a spin or an m is held doubled, as an integer.
@@ -129,6 +130,7 @@ def conjugate_shape(shape: str) -> str:
 
 MAX_NAME_LENGTH = 100
 MAX_IRREPS = 16
+MAX_LABELS = 8  # p + q. The other particles need as many indices again to couple to it.
 
 
 class State(NamedTuple):
@@ -181,7 +183,8 @@ class Multiplet:
 
     `members` is one such list, or several for a direct sum. `mixed` defines states as combinations
     of members or of earlier states, which they replace. `ids` holds Monte Carlo ids by name.
-    With a `shape` such as "octet" it is a multiplet of SU(3), named by falling hypercharge and then I₃.
+    With a `shape`, such as "octet" or the Dynkin labels (2, 1), it is a multiplet of SU(3), named by falling
+    hypercharge, then isospin, then I₃.
 
     >>> Multiplet("P+", ["K+", "pi+"]).spins
     (1,)
@@ -191,7 +194,7 @@ class Multiplet:
     irreps: tuple[tuple[str, ...], ...]
     mixed: tuple[tuple[str, str], ...]
     ids: tuple[int, ...] | None
-    shape: str | None
+    shape: str | tuple[int, ...] | None
     states: tuple[State, ...] = field(compare=False, repr=False)
     rotation: Rotation | None = field(compare=False, repr=False)
 
@@ -201,14 +204,17 @@ class Multiplet:
         members: Sequence[str] | Sequence[Sequence[str]],
         mixed: Mapping[str, str] | None = None,
         ids: Mapping[str, int] | None = None,
-        shape: str | None = None,
+        shape: str | Sequence[int] | None = None,
     ) -> None:
         what = f"The multiplet {quoted(name)}"
         irreps = tuple(tuple(map(checked_name, irrep)) for irrep in nested_lists(what, members))
         definitions = tuple((checked_name(state), text) for state, text in (mixed or {}).items())
         names = _distinct_names(what, irreps, definitions)
-        if shape is not None:
-            is_plain = len(irreps) == 1 and not definitions
+        is_plain = len(irreps) == 1 and not definitions
+        if isinstance(shape, list | tuple):
+            shape = tuple(shape)
+            states, rotation = _labelled_states(what, names, shape, is_plain=is_plain), None
+        elif shape is not None:
             states, rotation = _shaped_states(what, names, shape, is_plain=is_plain)
         else:
             try:
@@ -249,7 +255,7 @@ def _unnamed(spins: tuple[int, ...]) -> Multiplet:
 
 
 def _shaped_states(
-    what: str, names: list[str], shape: str, is_plain: bool
+    what: str, names: list[str], shape: object, is_plain: bool
 ) -> tuple[tuple[State, ...], Rotation | None]:
     contents = SHAPES[choice("shape", shape, SHAPES)]
     if not is_plain or len(names) != len(contents):
@@ -261,6 +267,28 @@ def _shaped_states(
     tensors = zip(names, map(tensor_of, contents), strict=True)
     states = tuple(State(name, tensor[0].weight, (), tensor) for name, tensor in tensors)
     return states, Rotation(*MIXED_PLACES, ANGLE) if shape == MIXED_NONET else None
+
+
+def _labelled_states(
+    what: str, names: list[str], labels: tuple[int, ...], is_plain: bool
+) -> tuple[State, ...]:
+    if len(labels) != 2 or not all(type(x) is int and x >= 0 for x in labels):
+        raise FlavorsumError(
+            f"{what} needs two Dynkin labels, such as [2, 1], and not {quoted(list(labels))}."
+        )
+    p, q = labels
+    if p + q > MAX_LABELS:
+        raise FlavorsumError(
+            f"{what} has {p + q} quark indices, past the limit of {MAX_LABELS} for one irrep."
+        )
+    dimension = (p + 1) * (q + 1) * (p + q + 2) // 2
+    if not is_plain or len(names) != dimension:
+        raise FlavorsumError(
+            f"{what} is the irrep ({p}, {q}), so it needs one list of {dimension} names and no mixed states. "
+            "Their order is by falling hypercharge, then falling isospin, then falling I₃."
+        )
+    tensors = zip(names, irrep_states(p, q), strict=True)
+    return tuple(State(name, tensor[0].weight, (), tensor) for name, tensor in tensors)
 
 
 def _distinct_names(

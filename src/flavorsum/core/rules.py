@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from numbers import Integral
@@ -201,6 +201,15 @@ class Relation:
 
 
 @dataclass(frozen=True)
+class NonlinearRelation:
+    """`difference` = 0, where each of the `variables` is an amplitude or a rate, with its kind."""
+
+    kind: str
+    difference: Expression
+    variables: Mapping[Expression, tuple[str, int | Interference]]
+
+
+@dataclass(frozen=True)
 class Verdict:
     """The answer of `check`.
 
@@ -216,6 +225,9 @@ class Verdict:
     A relation with K_S or K_L may hold only if the rate of the suppressed kaon is neglected, and its
     interference kept. Then `neglects_suppressed_kaon` is set. It `needs_assumption` if it holds less
     far without `neglect` and `kpw`.
+
+    The verdict on a relation that is not linear `is_numerical`. Its rates are sums over partial waves,
+    and `holds_through_in_one_wave` is set if it holds further without that sum.
     """
 
     holds_through: int | None
@@ -229,3 +241,5 @@ class Verdict:
     own_ckm: bool = field(default=False, compare=False)
     neglects_suppressed_kaon: bool = field(default=False, compare=False)
     needs_assumption: bool = field(default=False, compare=False)
+    is_numerical: bool = field(default=False, compare=False)
+    holds_through_in_one_wave: int | None = field(default=None, compare=False)

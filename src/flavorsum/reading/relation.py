@@ -1,4 +1,4 @@
-"""Linear relations among amplitudes or rates as papers write them, and the verdict on one."""
+"""Relations among amplitudes or rates as papers write them, and the verdict on one."""
 
 import re
 from collections import defaultdict
@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flavorsum.core.channel import AMPLITUDE, CP, RATE, ChannelTable, exchange_signs, paired
-from flavorsum.core.expression import MAX_LENGTH, Expression, linear_terms, parse
+from flavorsum.core.expression import MAX_LENGTH, Expression, as_expression, linear_terms, parse
 from flavorsum.core.quantity import A_CP, ALPHA, F_L, B, C, FinalState, Kind, S
-from flavorsum.core.rules import Interference, Relation, Verdict
+from flavorsum.core.rules import Interference, NonlinearRelation, Relation, Verdict
 from flavorsum.errors import FlavorsumError, quoted
 from flavorsum.hadrons.final_states import (
     MIXED_KAONS,
@@ -106,7 +106,7 @@ def _interference(favoured: int, kaon: str, table: ChannelTable) -> list[RateSha
     return shares
 
 
-# Linear relations among amplitudes or rates, as papers write them.
+# Relations among amplitudes or rates, as papers write them.
 
 # The kind of each function, and for a pair variable the parity of the orders that list it.
 FUNCTIONS = {
@@ -201,7 +201,7 @@ class _Observables:
         return self._observable(RATE, None, argument)
 
     def without_moduli(self, sides: list[Expression]) -> list[Expression]:
-        """Return the sides in rates: |A|² is one, and an equation between single moduli |A| is squared."""
+        """Return the sides with the root of a rate for each |A|."""
         import sympy
 
         roots = {
@@ -210,32 +210,47 @@ class _Observables:
             for sign in (1, -1)
             if kind == AMPLITUDE
         }
-        sides = [side.xreplace(roots) for side in sides]
-        has_root = any(side.has(*roots.values()) for side in sides)
+        return [side.xreplace(roots) for side in sides]
+
+    def squared(self, sides: list[Expression]) -> list[Expression]:
+        """Return the squares of an equation between single moduli |A|, and any other as it is."""
+        import sympy
+
+        roots = [sympy.sqrt(symbol) for (kind, _), symbol in self.symbols.items() if kind == RATE]
+        has_root = any(side.has(*roots) for side in sides)
         is_single = all(not side.is_Add and not side.could_extract_minus_sign() for side in sides)
         return [side**2 for side in sides] if has_root and is_single else sides
 
 
 def read_relations(
     text: str, table: ChannelTable, physical: bool, keeps_small: bool = True
-) -> list[Relation]:
+) -> list[Relation | NonlinearRelation]:
     """Return relations among CKM-free quantities that hold together exactly if the text does.
 
     Unless it `keeps_small`, a mode with K_S or K_L has no rate of its suppressed kaon.
     """
     _require_a_relation(text, physical)
     named = _Observables(table, keeps_small)
-    differences, present = _differences(text, named)
+    sides = _sides(text, named)
+    present = set().union(*(side.free_symbols for side in sides))
     used = {symbol: key for key, symbol in named.symbols.items() if symbol in present}
     if named.symbols and not used:
         return []
-    kind = _only_kind(text, {kind for kind, _ in used.values()})
+    kinds = {kind for kind, _ in used.values()}
     variables = {symbol: variable for symbol, (_, variable) in used.items()}
+    differences = [_numerator(x, variables) for x in _differences(named.squared(sides))]
+    is_linear = all(_is_linear(x, variables) for x in differences)
+    kind = _only_kind(text, kinds) if is_linear else AMPLITUDE if AMPLITUDE in kinds else RATE
     _require_a_meaning(text, named, variables, table, physical)
+    if not is_linear:
+        return [
+            NonlinearRelation(kind, _nonlinear(text, x, used, table, physical), used)
+            for x in _differences(sides)
+        ]
     return [
         _relation(text, kind, part, variables, table)
         for difference in differences
-        for part in _ckm_free(_numerator(difference, variables), variables, table, kind, physical)
+        for part in _ckm_free(difference, variables, table, kind, physical)
     ]
 
 
@@ -251,19 +266,47 @@ def _require_a_relation(text: str, physical: bool) -> None:
         )
 
 
-def _differences(text: str, named: _Observables) -> tuple[list[Expression], set[Expression]]:
-    """Return the expressions that a chain of equations sets to zero, and the symbols on its sides."""
-    import sympy
-
+def _sides(text: str, named: _Observables) -> list[Expression]:
+    """Return the members of a chain of equations."""
     plain = plain_formula(text)
     for pattern, replacement in _EQUATIONS.items():
         plain = pattern.sub(replacement, plain)
     parsed = [parse(side, calls=named.calls) for side in _EQUALS.split(plain.rstrip(" .,$"))]
-    sides = named.without_moduli(parsed)
-    present = set().union(*(side.free_symbols for side in sides))
-    if len(sides) == 1:
-        sides = [*sides, sympy.S.Zero]
-    return [left - right for left, right in pairwise(sides)], present
+    return named.without_moduli(parsed)
+
+
+def _differences(sides: list[Expression]) -> list[Expression]:
+    """Return what a chain of equations sets to zero. A single side is zero itself."""
+    return [left - right for left, right in pairwise(sides)] or sides
+
+
+def _is_linear(difference: Expression, variables: dict[Expression, RelationVariable]) -> bool:
+    import sympy
+
+    terms = sympy.Add.make_args(sympy.expand(difference)) if variables else ()
+    return all(term.as_independent(*variables, as_Add=False)[1] in (*variables, 0, 1) for term in terms)
+
+
+def _nonlinear(
+    text: str,
+    difference: Expression,
+    used: dict[Expression, tuple[str, RelationVariable]],
+    table: ChannelTable,
+    physical: bool,
+) -> Expression:
+    """Return the difference of a relation that is not linear, in CKM-free quantities."""
+    if any(kind == CP for kind, _ in used.values()):
+        raise FlavorsumError(f"{quoted(text)} is not linear, and so can have only A(…) and G(…).")
+    if physical:
+        restored = {x: _ckm_factor(table, *key) * x for x, key in used.items()}
+        difference = with_real_parameters(difference.xreplace(restored))
+    known = {table.system.angle}
+    for factor in physical_factors(table.system.hamiltonian, AMPLITUDE).values() if physical else ():
+        known |= {x.name for x in with_real_parameters(as_expression(factor)).free_symbols} | {"lambda"}
+    if unknown := sorted({x.name for x in difference.free_symbols - set(used)} - known):
+        hint = " Write it for CKM-free quantities, or give --ckm." * (not physical)
+        raise FlavorsumError(f"Cannot check {quoted(text)}: {quoted(unknown[0])} has no value.{hint}")
+    return difference
 
 
 def _only_kind(text: str, kinds: set[str]) -> str:
@@ -309,15 +352,8 @@ def _ckm_free(
 
     if not physical:
         return [difference]
-    factors = physical_factors(table.system.hamiltonian, kind)
-
-    def factor(variable: RelationVariable) -> Expression:
-        if isinstance(variable, int):
-            return factors[int(table.twice_m[variable])]
-        first, second = (table.system.hamiltonian.factor(int(table.twice_m[i])) for i in variable)
-        return first * sympy.conjugate(second)
-
-    restored = with_real_parameters(difference.xreplace({x: factor(i) * x for x, i in variables.items()}))
+    factors = {x: _ckm_factor(table, kind, variable) * x for x, variable in variables.items()}
+    restored = with_real_parameters(difference.xreplace(factors))
     expanded = _expanded_in_powers(restored, variables)
     parameters = {x for x in expanded.free_symbols - set(variables) if x.name != table.system.angle}
     by_power = defaultdict(list)
@@ -325,6 +361,17 @@ def _ckm_free(
         linear, power = term.as_independent(*parameters, sympy.I, as_Add=False)
         by_power[power].append(linear)
     return [sympy.Add(*terms) for terms in by_power.values()]
+
+
+def _ckm_factor(table: ChannelTable, kind: str, variable: RelationVariable) -> Expression:
+    """Return a physical quantity over the CKM-free one."""
+    import sympy
+
+    hamiltonian = table.system.hamiltonian
+    if isinstance(variable, int):
+        return physical_factors(hamiltonian, kind)[int(table.twice_m[variable])]
+    first, second = (hamiltonian.factor(int(table.twice_m[i])) for i in variable)
+    return first * sympy.conjugate(second)
 
 
 def _expanded_in_powers(difference: Expression, variables: dict[Expression, RelationVariable]) -> Expression:
@@ -402,11 +449,16 @@ def _other_readings(text: str, table: ChannelTable, verdict: Verdict) -> list[Ve
     return alternatives
 
 
-def _over_own_elements(relation: Relation, table: ChannelTable) -> Relation:
+def _over_own_elements(
+    relation: Relation | NonlinearRelation, table: ChannelTable
+) -> Relation | NonlinearRelation:
     """Return a relation among rates over their own CKM elements, as one among our CKM-free rates."""
     numbers = {
         m: squared_number(table.system.hamiltonian.factor(m)) for m in table.system.hamiltonian.components
     }
+    if isinstance(relation, NonlinearRelation):
+        scaled = {x: numbers[int(table.twice_m[i])] * x for x, (_, i) in relation.variables.items()}
+        return replace(relation, difference=relation.difference.xreplace(scaled))
     terms = (x._replace(factor=x.factor * numbers[int(table.twice_m[x.variable])]) for x in relation.terms)
     return replace(relation, terms=tuple(terms))
 
@@ -435,15 +487,27 @@ def _verdict(
     )
 
 
-def _weakest(text: str, table: ChannelTable, relations: list[Relation]) -> Verdict:
+def _checked(text: str, table: ChannelTable, relation: Relation | NonlinearRelation) -> Verdict | None:
+    if isinstance(relation, Relation):
+        return check(table, relation)
+    from flavorsum.solver.nonlinear import graded  # it loads mpmath
+
+    try:
+        return graded(table, relation)
+    except FlavorsumError as error:
+        raise FlavorsumError(f"Cannot check {quoted(text)}. {error}.") from None
+
+
+def _weakest(text: str, table: ChannelTable, relations: list[Relation | NonlinearRelation]) -> Verdict:
     """Return the verdict on the part of a relation that fails at the lowest order."""
-    verdicts = [verdict for relation in relations if (verdict := check(table, relation))]
+    verdicts = [verdict for relation in relations if (verdict := _checked(text, table, relation))]
     if not verdicts:
         raise FlavorsumError(f"The terms of {quoted(text)} cancel identically, so there is nothing to check.")
     weakest = min(verdicts, key=lambda x: -1 if x.holds_through is None else x.holds_through)
     if len(verdicts) == 1:
         return weakest
-    return replace(weakest, flip=(), holds_through_if_flipped=None)  # a sign may mend only one part
+    # A sign, or a single wave, may mend only one part.
+    return replace(weakest, flip=(), holds_through_if_flipped=None, holds_through_in_one_wave=None)
 
 
 def _integration_matters(table: ChannelTable, kind: str) -> bool:

@@ -363,14 +363,14 @@ class Source:
         return mixed
 
     def _shaped(self, name: str, entry: dict[str, Any]) -> Multiplet:
-        """Return a multiplet whose shape is a standard one, or that of a multiplet of the catalogue."""
+        """Return a multiplet with a standard shape, Dynkin labels, or the shape of one of the catalogue."""
         with self.at(name):
             shape = entry.get("shape")
-            if entry.keys() != {"shape", "members"} or not isinstance(shape, str):
+            if entry.keys() != {"shape", "members"} or not isinstance(shape, str | list):
                 raise FlavorsumError(
                     f'{quoted(name)} must be a list, or {{ shape = "octet", members = […] }}.'
                 )
-            if shape not in SHAPES and known_name(shape):
+            if isinstance(shape, str) and shape not in SHAPES and known_name(shape):
                 shape = entry_named(shape, SU3).shape or "singlet"
             return Multiplet(name, entry["members"], shape=shape)
 

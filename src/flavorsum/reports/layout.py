@@ -180,6 +180,8 @@ class DiagramLayout(NestedLayout):
         for multiplet in dict.fromkeys(self.system.multiplets):
             if len(multiplet.states) > 1:
                 shape = "nonet with the mixing angle θ" if multiplet.shape == MIXED_NONET else multiplet.shape
+                if isinstance(shape, tuple):
+                    shape = f"the irrep {shape} of dimension {len(multiplet.states)}"
                 named = row(Name(multiplet.name), Operator("="), members(multiplet))
                 document.append(paragraph(named, f", {shape}"))
         hamiltonian = self.system.hamiltonian

@@ -1,7 +1,8 @@
-"""The irreps in an operator of up to two quarks and two antiquarks, told apart by the Casimir operator."""
+"""The states of any irrep, and the irreps in an operator of up to two quarks and two antiquarks."""
 
-from collections import Counter
-from collections.abc import Collection
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
@@ -26,6 +27,44 @@ def _turned(vector: _Vector, new: int, old: int) -> _Vector:
             key = quarks, (*antiquarks[:i], old, *antiquarks[i + 1 :])
             result[key] = result.get(key, 0) - value
     return result
+
+
+def _top_state(p: int, q: int, ups: int, anti_downs: int) -> _Vector:
+    """Return the traceless part of u…u s…s d̄…d̄ s̄…s̄, which is symmetric in its quarks and its antiquarks.
+
+    It is the top of an isospin multiplet. Each further term has u ū + d d̄ in place of one s s̄.
+    """
+    words: list[dict[tuple[int, ...], list[tuple[int, ...]]]] = [defaultdict(list), defaultdict(list)]
+    for by_content, length in zip(words, (p, q), strict=True):
+        for word in product(FLAVORS, repeat=length):
+            by_content[tuple(map(word.count, FLAVORS))].append(word)
+    vector: _Vector = {}
+    size = Fraction(1)
+    strange, anti_strange = p - ups, q - anti_downs
+    for pairs in range(min(strange, anti_strange) + 1):
+        for u in range(pairs + 1):
+            quarks = words[0][ups + u, pairs - u, strange - pairs]
+            antiquarks = words[1][u, anti_downs + pairs - u, anti_strange - pairs]
+            each = size * math.comb(pairs, u) / (len(quarks) * len(antiquarks))
+            vector |= dict.fromkeys(product(quarks, antiquarks), each)
+        size *= Fraction(
+            -(strange - pairs) * (anti_strange - pairs), (pairs + 1) * (pairs + ups + anti_downs + 2)
+        )
+    return vector
+
+
+def irrep_states(p: int, q: int) -> Iterator[Tensor]:
+    """Yield the states of the irrep with Dynkin labels (p, q), by falling Y, then I, then I₃."""
+    tops = sorted(product(range(p + 1), range(q + 1)), key=lambda x: (x[1] - x[0], -sum(x)))
+    for ups, anti_downs in tops:
+        vector = _top_state(p, q, ups, anti_downs)
+        for _ in range(ups + anti_downs + 1):
+            unit = Fraction(
+                math.gcd(*(x.numerator for x in vector.values())),
+                math.lcm(*(x.denominator for x in vector.values())),
+            )
+            yield tuple(TensorEntry(int(x / unit), *key) for key, x in sorted(vector.items()) if x)
+            vector = _turned(vector, 1, 0)
 
 
 def _thrice_casimir_minus(vector: _Vector, shift: int) -> _Vector:

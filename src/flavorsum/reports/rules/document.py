@@ -294,6 +294,12 @@ def _verdict_sentence(verdict: Verdict, system: System) -> str:
     else:
         fails = "" if verdict.all_orders else f", and fails at b = {b + 1}"
         text = f"Holds {_extent(verdict, system)}{fails}."
+    if (further := verdict.holds_through_in_one_wave) is not None:
+        extent = "all orders" if further == system.last_order else f"b = {further}"
+        text += (
+            " That is for rates that are sums over partial waves or phase space. For a single wave at fixed "
+            f"momenta, as in a decay among three spinless particles, it holds through {extent}."
+        )
     if verdict.flip:
         text += (
             f" It would hold through b = {verdict.holds_through_if_flipped} with the opposite sign for "
@@ -305,6 +311,11 @@ def _verdict_sentence(verdict: Verdict, system: System) -> str:
 
 def verdict_answer(verdict: Verdict, system: System) -> ShortAnswer:
     lines = [_verdict_sentence(verdict, system)]
+    if verdict.is_numerical:
+        lines.append(
+            "The relation is not linear, so this verdict is numerical: it rests on the power of ε by which "
+            "the two sides differ for random amplitudes."
+        )
     if system.assumptions:
         need = {True: " It needs that assumption.", False: " It holds as far without it."}[
             verdict.needs_assumption
