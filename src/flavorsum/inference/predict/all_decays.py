@@ -40,6 +40,7 @@ from flavorsum.inference.predict.evidence import Evidence
 from flavorsum.inference.predict.predictors import Answered, Questions, WholeParent, answers_to
 from flavorsum.inference.predict.question import FIT, checked_method
 from flavorsum.inference.request import Request
+from flavorsum.inference.statistical.rates import obstacle_for
 from flavorsum.reading.models.source import ModelSource
 
 MOST_STATES = 300_000
@@ -162,18 +163,20 @@ def _is_within_reach(decay: Decay, answer: Answer, reach: float) -> bool:
 class _Rows(NamedTuple):
     """The `answers` for the decays of one system, and the texts that are `refused`.
 
-    `skipped` counts those that are not wanted. The `unmeasured` have this `covariance` of ln B.
+    `forbidden` counts those that no diagram feeds, and `skipped` those that are not wanted. The
+    `unmeasured` have this `covariance` of ln B.
     """
 
     answers: list[Answer]
     refused: dict[str, FlavorsumError]
+    forbidden: int = 0
     skipped: int = 0
     unmeasured: tuple[tuple[Decay, Answer], ...] = ()
     covariance: Array = np.zeros((0, 0))
 
 
 def _rows_of(
-    texts: list[str], request: Request, options: FitOptions, method: str | None, only_unmeasured: bool
+    decays: list[Decay], request: Request, options: FitOptions, method: str | None, only_unmeasured: bool
 ) -> _Rows:
     """Return the rows for the decays of one system."""
     unmeasured: dict[Decay, Answer] = {}
@@ -190,23 +193,31 @@ def _rows_of(
         return answer
 
     with serial_blas():
+        texts = [_text(x) for x in decays if obstacle_for(x) is not Obstacle.FORBIDDEN]
+        forbidden = len(decays) - len(texts)
+        if not texts:
+            return _Rows([], {}, forbidden)
         try:
             questions = Questions(texts, request, ModelSource(None, ()), options, method)
             found = questions.answered(row)
         except FlavorsumError as refusal:
-            return _Rows([], dict.fromkeys(texts, refusal))
-        rows = _Rows(list(filter(None, found)), questions.refused, found.count(None), (*unmeasured.items(),))
+            return _Rows([], dict.fromkeys(texts, refusal), forbidden)
+        rows = _Rows(
+            list(filter(None, found)), questions.refused, forbidden, found.count(None), (*unmeasured.items(),)
+        )
         return rows._replace(covariance=joint_covariance(behind[0], list(unmeasured))) if behind else rows
 
 
-def _in_parallel(work: Callable[[list[str]], _Rows], systems: list[list[str]]) -> Iterator[tuple[int, _Rows]]:
+def _in_parallel(
+    work: Callable[[list[Decay]], _Rows], systems: list[list[Decay]]
+) -> Iterator[tuple[int, _Rows]]:
     """Yield the place and the rows of each system as it is done, on several cores if that pays."""
     if sum(map(len, systems)) < FOR_WORKERS or core_count() == 1 or parent_process():
         yield from enumerate(map(work, systems))
         return
     for place, rows in run(partial(local_pool, min(core_count(), MOST_WORKERS)), work, systems):
         if rows is None:
-            raise FlavorsumError(f"The process that predicts {systems[place][0]} was killed. {_FEWER}")
+            raise FlavorsumError(f"The process that predicts {_text(systems[place][0])} was killed. {_FEWER}")
         yield place, rows
 
 
@@ -263,10 +274,10 @@ def all_decays(
     lacking.update(filter(None, obstacles.values()))
     by_system = defaultdict(list)
     for decay in (decay for decay, obstacle in obstacles.items() if not obstacle):
-        by_system[not has_two_bodies(decay), system_key(decay)].append(_text(decay))
+        by_system[not has_two_bodies(decay), system_key(decay)].append(decay)
     # Large systems with a fit take longest, and begin first.
     systems = [by_system[key] for key in sorted(by_system, key=lambda x: (x[0], -len(by_system[x]), x))]
-    texts = [text for own in systems for text in own]
+    texts = [_text(decay) for own in systems for decay in own]
     if not texts:
         return Answered([], {}, WholeParent(parent.name, bodies, +lacking, is_conjugate=is_conjugate))
     if request.has_own_inputs:
@@ -281,8 +292,9 @@ def all_decays(
     found = [done[place] for place in sorted(done)]
     answers = [answer for own in found for answer in own.answers]
     refused = {text: refusal for own in found for text, refusal in own.refused.items()}
-    if len(refused) == len(texts):
-        raise refused[texts[0]]
+    lacking[Obstacle.FORBIDDEN] += (forbidden := sum(own.forbidden for own in found))
+    if refused and len(refused) == len(texts) - forbidden:
+        raise next(iter(refused.values()))
     lacking.update(x.reason for x in answers if x.reason)
     telling = tuple(_most_telling(parent, found)) if any(x.unmeasured for x in found) else ()
     whole = WholeParent(parent.name, bodies, +lacking, sum(x.skipped for x in found), telling, is_conjugate)
