@@ -304,7 +304,7 @@ CASES = [
 
 # The cases of docs/performance.md, which run by default, and those of them that a baseline runs too.
 IN_MANUAL = (
-    "amplitudes, |9,438|command: bound, B to P P|one minimisation|with breaking, B to P P"
+    "^amplitudes, |9,438|command: bound, B to P P|one minimisation|with breaking, B to P P"
     "|K\\+ K\\+ K- pi-|K_S K_L|decays of Xi_c|decays of B0 --method|survey, 2 and 3"
 )
 COMPARED = "four mesons|command: compare|predict, B to (D P|V V)|with breaking, B to V [PV]"

@@ -85,3 +85,14 @@ def test_the_answer_says_that_it_is_numerical():
 def test_bad_relations(relation, cause):
     with pytest.raises(fs.FlavorsumError, match=cause):
         fs.check("D0 -> P+ P-", relation, cp=True)
+
+
+@pytest.mark.parametrize(
+    ("relation", "order"),
+    [
+        ("(G(K+ K-) - G(pi+ pi-))/(G(K- pi+) - G(K+ pi-)) = 1000", None),
+        ("(G(K- pi+) + G(K+ pi-) - 2 G(K+ K-) - 2 G(pi+ pi-))/(G(K+ K-) - G(pi+ pi-)) = 0", 0),
+    ],
+)
+def test_a_divisor_that_vanishes_in_the_limit_costs_an_order(relation, order):
+    assert fs.check("D0 -> P+ P-", relation).holds_through == order

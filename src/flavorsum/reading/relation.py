@@ -238,10 +238,17 @@ def read_relations(
         return []
     kinds = {kind for kind, _ in used.values()}
     variables = {symbol: variable for symbol, (_, variable) in used.items()}
-    differences = [_numerator(x, variables) for x in _differences(named.squared(sides))]
+
+    def vanishes(divisor: Expression) -> bool:
+        kind = _only_kind(text, {used[x][0] for x in divisor.free_symbols & set(used)})
+        parts = _ckm_free(divisor, variables, table, kind, physical)
+        verdicts = (check(table, _relation(text, kind, x, variables, table)) for x in parts)
+        return all(x is None or x.holds_through is not None for x in verdicts)
+
+    _require_a_meaning(text, named, variables, table, physical)
+    differences = [_numerator(x, variables, vanishes) for x in _differences(named.squared(sides))]
     is_linear = all(_is_linear(x, variables) for x in differences)
     kind = _only_kind(text, kinds) if is_linear else AMPLITUDE if AMPLITUDE in kinds else RATE
-    _require_a_meaning(text, named, variables, table, physical)
     if not is_linear:
         return [
             NonlinearRelation(kind, _nonlinear(text, x, used, table, physical), used)
@@ -329,14 +336,23 @@ def _require_a_meaning(
         raise FlavorsumError(f"The branching fractions in {quoted(text)} hold different lifetimes. Use G(…).")
 
 
-def _numerator(difference: Expression, variables: dict[Expression, RelationVariable]) -> Expression:
-    """Return the difference times its only divisor, so that G(a)/G(b) = 2 is linear too."""
+def _numerator(
+    difference: Expression,
+    variables: dict[Expression, RelationVariable],
+    vanishes: Callable[[Expression], bool],
+) -> Expression:
+    """Return the difference times its only divisor, so that G(a)/G(b) = 2 is linear too.
+
+    A divisor that `vanishes` in the symmetry limit stays, as it would raise the order.
+    """
     import sympy
 
     divisors = {x.base for x in difference.atoms(sympy.Pow) if x.exp == -1 and x.has(*variables)}
     if len(divisors) != 1:
         return difference
     (divisor,) = divisors
+    if not _is_linear(divisor, variables) or vanishes(divisor):
+        return difference
     return sum(term * divisor for term in difference.as_ordered_terms())
 
 
