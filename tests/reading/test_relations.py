@@ -122,7 +122,6 @@ def test_kaon_modes_that_the_symmetry_does_not_fix():
         ("f_L(B0 -> K+ pi-) = f_L(Bs0 -> K- pi+)", "`compare` tests that"),
         ("B(B0 -> K+ pi-) = B(Bs0 -> K- pi+)", "lifetimes"),
         ("G(K+ K-) = G(pi+ pi-)", "which initial state"),
-        ("|A(B0 -> K+ K-)| + |A(B0 -> K+ pi-)| = |A(B0 -> pi+ pi-)|", "not a linear"),
     ],
 )
 def test_refused_relations(text, message):

@@ -96,3 +96,8 @@ def test_bad_relations(relation, cause):
 )
 def test_a_divisor_that_vanishes_in_the_limit_costs_an_order(relation, order):
     assert fs.check("D0 -> P+ P-", relation).holds_through == order
+
+
+def test_moduli_do_not_add_as_their_amplitudes_do():
+    relation = "|A(B0 -> K+ K-)| + |A(B0 -> K+ pi-)| = |A(B0 -> pi+ pi-)|"
+    assert fs.check("B0 -> P+ P-", relation).holds_through is None
