@@ -306,6 +306,7 @@ CASES = [
 IN_MANUAL = (
     "^amplitudes, |9,438|command: bound, B to P P|one minimisation|with breaking, B to P P"
     "|K\\+ K\\+ K- pi-|K_S K_L|decays of Xi_c|decays of B0 --method|survey, 2 and 3"
+    "|fit-amplitudes, B to pions"
 )
 COMPARED = "four mesons|command: compare|predict, B to (D P|V V)|with breaking, B to V [PV]"
 
