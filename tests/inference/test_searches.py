@@ -1,12 +1,16 @@
 """A search gives the same answer for any seed and any number of cores, and says where it is unsure."""
 
+from dataclasses import replace
+
 import audit_amplitudes
+import numpy as np
 import pytest
 from helpers import data_of
 
 import flavorsum as fs
 from flavorsum.core import cores
-from flavorsum.inference.search import objective, profiles
+from flavorsum.inference.fit import with_breaking
+from flavorsum.inference.search import descent, minima, objective, profiles
 
 
 def test_the_number_of_cores_changes_no_digit(monkeypatch):
@@ -50,7 +54,7 @@ def test_a_fit_with_breaking_ends_where_another_minimiser_cannot_go_on():
     own = fit.objective
 
     def cost(x):
-        chi2, residuals, jacobian = own(x[None])
+        chi2, residuals, jacobian, _ = own(x[None])
         return chi2[0], 2 * (residuals[0] @ jacobian[0] + own.stiffness**2 * x)
 
     found = minimize(cost, fit.ends.coordinates[0], jac=True, method="BFGS", options={"maxiter": 300})
@@ -60,3 +64,28 @@ def test_a_fit_with_breaking_ends_where_another_minimiser_cannot_go_on():
 def test_a_fit_whose_searches_often_stop_short_trusts_no_range():
     fit = data_of(fs.fit_amplitudes("B+ -> K_2*(1430)+ eta'", symmetry="SU3", breaking="none"))
     assert fit["ranges"] and all(x["is_unsure"] for x in fit["ranges"])
+
+
+@pytest.mark.parametrize("process", ["D0 -> K- pi+", "B0 -> K+ pi-"])
+def test_the_curvature_of_rates_is_that_of_finite_differences(process):
+    setting = fs.fit_amplitudes(process, symmetry="SU3", only="B", breaking="none")._results.setting
+    likelihood = minima.with_precise_inputs_held(setting.likelihood())
+    # A ratio of rates has further terms, which the steps do without.
+    plain = [x for x in likelihood.terms if x.expression.is_Symbol]
+    own = objective.Objective(replace(likelihood, terms=tuple(plain)))
+    here = own.random_coordinates(np.random.default_rng(0), 2)
+    place = descent.place_of(own, here, own.points(here))
+    count = len(own.likelihood.models[0].amplitude_parameters)
+    for point, residuals, known in zip(here, place.residuals, place.known, strict=True):
+        up, down = (own(point + x * np.eye(own.size)).jacobian for x in (1e-4, -1e-4))
+        expected = (residuals @ (up - down) / 2e-4)[:count, :count]
+        assert known[:count, :count] == pytest.approx(expected, abs=1e-6 * abs(expected).max())
+
+
+def test_the_size_of_the_breaking_settles_where_the_data_barely_see_a_direction(monkeypatch):
+    sizes = []
+    weighed = with_breaking.weighed
+    monkeypatch.setattr(with_breaking, "weighed", lambda *x: sizes.append(weighed(*x)) or sizes[-1])
+    fs.likelihood("B0 -> rho+ rho-", symmetry="SU3", breaking="fitted")
+    *_, before, last = (x.epsilon.value for x in sizes)
+    assert len(sizes) < with_breaking.MOST_ROUNDS and last == pytest.approx(before, rel=0.05)

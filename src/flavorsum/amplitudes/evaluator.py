@@ -4,8 +4,10 @@ A quantity rests on a few amplitudes only. So its two forms are small matrices, 
 model that its gradient must pass through.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, product
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import accumulate, chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -102,14 +104,22 @@ _TINY = 1e-300
 CEILING_STIFFNESS = 30.0
 
 
+Curvature = dict[Model, Array]
+"""Second derivatives by the named coefficients of some models, as Hermitian (points, count, count)."""
+
+
 class Evaluated(NamedTuple):
     """Some quantities at a stack of points.
 
     `values` have the shape (quantities, points), and their `jacobian` (quantities, points, parameters).
+
+    `add_curvature(weights, curvature)` adds the second derivatives of the values, each times its weight. It
+    has only what is due to the forms being quadratic in the amplitudes, which is most of them.
     """
 
     values: Array
     jacobian: Array
+    add_curvature: Callable[[Array, Curvature], None] = lambda weights, curvature: None
 
 
 class _FormValues(NamedTuple):
@@ -145,7 +155,7 @@ class Evaluator:
 
     def __init__(self, model: Model, pairs: Sequence[FormPair], space: Space) -> None:
         self._model = model
-        own = list(map(_places_in, pairs))
+        own = _shared(list(map(_places_in, pairs)))
         places = sorted(set(chain(*own))) or [Place(0, 0)]
         size = max(map(len, own), default=1) or 1
         self._places = _padded_numbers(own, places, size)
@@ -200,8 +210,60 @@ class Evaluator:
             by_input = gradient.conj()[:, :, None, :] @ amplitudes.slopes[local]
             jacobian[:, :, amplitudes.columns] += by_input[:, :, 0].real
             gradient = (gradient[..., None] * amplitudes.factors[local].conj()).reshape(*values.shape, -1)
-        self._pull_back(points, by_term, _applied(gradient, self._backward, which), jacobian)
-        return Evaluated(values, jacobian)
+        _pull_back(self._model, points, by_term, _applied(gradient, self._backward, which), jacobian)
+        by_form = np.stack([by_first, by_second], axis=2)
+        return Evaluated(values, jacobian, partial(self._add_curvature, amplitudes.factors, which, by_form))
+
+    def _add_curvature(
+        self, factors: Array | None, which: Array, by_form: Array, weights: Array, curvature: Curvature
+    ) -> None:
+        """Add the curvature of some quantities, whose slopes by their two forms are `by_form`."""
+        count = weights.shape[1]
+        size = self._places.shape[1]
+        forms = _applied(2 * weights[:, :, None] * by_form, self._flat_forms, which)
+        if len(which) > 1:  # the quantities of one channel are summed first, which saves most of the work
+            which, members = self._channels
+            forms = members @ forms.reshape(len(forms), -1)
+        forms = forms.view(complex).reshape(len(which), count, size, size)
+        places = self._places[which]
+        own = (
+            np.ones((*forms.shape[:3], 1))
+            if factors is None
+            else factors[np.arange(count)[None, :, None], places]
+        )
+        matrices = self._named_matrices[places]
+        if which.shape[1] == 1:
+            # With the points innermost, each channel takes two large products.
+            slopes = own.transpose(0, 2, 1, 3) @ matrices[:, 0]
+            layered = (forms[..., None] * own[:, :, None]).transpose(0, 2, 1, 3, 4)
+            stacked = matrices.reshape(len(which), -1, matrices.shape[-1])
+            bent = layered.reshape(len(which), size * count, -1) @ stacked
+            slopes, bent = (
+                x.reshape(len(which) * size, count, -1).transpose(1, 0, 2) for x in (slopes, bent)
+            )
+        else:
+            slopes = (own[0, :, :, None] @ matrices[0])[:, :, 0]
+            bent = forms[0] @ slopes
+        # BLAS is much quicker with small real matrices than with complex ones.
+        products = (slopes.view(float).transpose(0, 2, 1) @ bent.view(float)).view(complex)
+        curvature[self._model] = curvature.get(self._model, 0) + products[:, ::2] - 1j * products[:, 1::2]
+
+    @cached_property
+    def _named_matrices(self) -> Array:
+        return np.ascontiguousarray(self._layered.matrices[:, :, : _named_count(self._model)])
+
+    @cached_property
+    def _flat_forms(self) -> Array:
+        """Return the real and imaginary parts of the forms' matrices, of shape (quantities, 2, entries)."""
+        count, size = self._places.shape
+        matrices = self._forms.reshape(count, size, 2, size).transpose(0, 2, 3, 1)
+        return np.ascontiguousarray(matrices).view(float).reshape(count, 2, -1)
+
+    @cached_property
+    def _channels(self) -> tuple[Array, Array]:
+        """Return the first quantity with each set of amplitudes, and for each set 1 at all that have it."""
+        _, firsts, sets = np.unique(self._places, axis=0, return_index=True, return_inverse=True)
+        return firsts[:, None], (np.arange(len(firsts))[:, None] == sets.ravel()).astype(float)
 
     def _combined(
         self, forms: Array, weights: tuple[Array, Array], shapes: Array
@@ -221,14 +283,31 @@ class Evaluator:
             by_second = np.where(is_angle, -first / squares, by_second)
         return values, by_first, by_second
 
-    def _pull_back(self, points: Points, by_term: list[Array], gradient: Array, jacobian: Array) -> None:
-        """Add a gradient by the coefficients of all terms to the Jacobian by the parameters."""
-        ends = np.cumsum([term.size for term in self._model.terms]).tolist()
-        by_symmetric = gradient[:, :, : ends[0]]
-        for term, start, end in zip(self._model.terms[1:], ends, ends[1:], strict=False):
-            further = term.pull_back(points, by_term[0], gradient[:, :, start:end], jacobian)
-            by_symmetric = by_symmetric if further is None else by_symmetric + further
-        self._model.symmetric.pull_back(points, by_term[0], by_symmetric, jacobian)
+
+def _pull_back(model: Model, points: Points, by_term: list[Array], gradient: Array, jacobian: Array) -> None:
+    """Add a gradient by the coefficients of the first terms to the Jacobian by the parameters."""
+    ends = list(accumulate(own.shape[1] for own in by_term))
+    by_symmetric = gradient[:, :, : ends[0]]
+    for term, start, end in zip(model.terms[1:], ends, ends[1:], strict=False):
+        further = term.pull_back(points, by_term[0], gradient[:, :, start:end], jacobian)
+        by_symmetric = by_symmetric if further is None else by_symmetric + further
+    model.symmetric.pull_back(points, by_term[0], by_symmetric, jacobian)
+
+
+def _named_count(model: Model) -> int:
+    return sum(term.size for term in model.terms if not term.is_latent)
+
+
+def slopes_of_coefficients(model: Model, points: Points, named: int) -> Array:
+    """Return the slopes of the named coefficients by the first so many parameters.
+
+    They have the shape (points, coefficients, parameters).
+    """
+    by_term = coefficients_of(model, points)[: sum(not term.is_latent for term in model.terms)]
+    units = np.eye(2 * _named_count(model)).view(complex)
+    slopes = np.zeros((len(units), len(points.x), named))
+    _pull_back(model, points, by_term, np.repeat(units[:, None], len(points.x), axis=1), slopes)
+    return (slopes[::2] + 1j * slopes[1::2]).transpose(1, 0, 2)
 
 
 def _applied(vectors: Array, matrices: Array, which: Array) -> Array:
@@ -255,6 +334,15 @@ def ceiling_excess(model: Model, points: Points) -> Evaluated:
 def _places_in(pair: FormPair) -> list[Place]:
     """Return the amplitudes that either form of a quantity holds."""
     return sorted({place for form in (pair.first, pair.second) for key in form for place in key})
+
+
+def _shared(own: list[list[Place]]) -> list[list[Place]]:
+    """Return in place of each list the longest one that holds it, so that a channel has just one."""
+    longest: dict[Place, list[list[Place]]] = defaultdict(list)
+    for some in sorted(own, key=len, reverse=True):
+        for place in some:
+            longest[place].append(some)
+    return [next(x for x in longest[some[0]] if set(some) <= set(x)) if some else some for some in own]
 
 
 def _padded_numbers(own: list[list[Place]], places: list[Place], size: int) -> Array:

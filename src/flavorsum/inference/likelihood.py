@@ -6,14 +6,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from flavorsum.amplitudes.evaluator import CEILING_STIFFNESS, Evaluated, Evaluator, ceiling_excess
+from flavorsum.amplitudes.evaluator import CEILING_STIFFNESS, Curvature, Evaluated, Evaluator, ceiling_excess
 from flavorsum.amplitudes.forms import UNIT, FormPair
 from flavorsum.amplitudes.model import Model
 from flavorsum.amplitudes.terms import Points, Space
@@ -98,8 +98,15 @@ class Expressions:
         found = [evaluator.all(points) for evaluator in self._evaluators]
         if len(found) == 1:
             return found[0]
-        empty = Evaluated(np.zeros((0, len(points.x))), np.zeros((0, *points.x.shape)))
-        return Evaluated(*map(np.concatenate, zip(empty, *found, strict=True)))
+        values = np.concatenate([np.zeros((0, len(points.x))), *(x.values for x in found)])
+        jacobian = np.concatenate([np.zeros((0, *points.x.shape)), *(x.jacobian for x in found)])
+
+        def add_curvature(weights: Array, curvature: Curvature) -> None:
+            parts = np.split(weights, np.cumsum([len(x.values) for x in found]))
+            for one, own in zip(found, parts, strict=False):
+                one.add_curvature(own, curvature)
+
+        return Evaluated(values, jacobian, add_curvature)
 
     def _parameters(self, points: Points) -> tuple[Array, Array]:
         """Return the expressions that are one parameter or its modulus, and their derivatives by it."""
@@ -129,7 +136,22 @@ class Expressions:
         evaluation = self._evaluation(points, leaves.values)
         for row in self._others:
             values[row], jacobian[row] = _chained(evaluation(self._expressions[row]), leaves, slice(None))
-        return Evaluated(values, jacobian)
+        return Evaluated(values, jacobian, partial(self._add_curvature, points, leaves, evaluation))
+
+    def _add_curvature(
+        self, points: Points, leaves: Evaluated, evaluation: Evaluation, weights: Array, curvature: Curvature
+    ) -> None:
+        """Add the curvature of the quantities, each with the weight that it has in the expressions."""
+        own = np.zeros_like(leaves.values)
+        rows, plain = self._plain
+        np.add.at(own, plain, weights[rows])
+        rows, tops, bottoms = self._ratios
+        of_tops = weights[rows] / leaves.values[bottoms]
+        np.add.at(own, tops, of_tops)
+        np.add.at(own, bottoms, -of_tops * leaves.values[tops] / leaves.values[bottoms])
+        for row in self._others:
+            _add_slopes(own, evaluation(self._expressions[row]), weights[row], points)
+        leaves.add_curvature(own, curvature)
 
     @np.errstate(all="ignore")  # an asymmetry of a rate that vanishes has no value
     def values(self, points: Points) -> Array:
@@ -160,24 +182,29 @@ class Expressions:
         rows = np.flatnonzero(self._leaf_of_row < 0).tolist()
         return Expressions([self._expressions[row] for row in rows], *self._context)
 
-    def each(self, points: Points, which: Array) -> tuple[Array, Array]:
-        """Return at each point the expression that `which` names, and its gradient."""
+    def each(self, points: Points, which: Array) -> Evaluated:
+        """Return at each point the expression that `which` names. The first axis has one entry."""
         leaf = self._leaf_of_row[which]
         if leaf.max() >= 0:
-            found = self._evaluators[0].each(points, np.maximum(leaf, 0))
-            values = found.values[0]
-            gradients = found.jacobian[0]
+            plain = self._evaluators[0].each(points, np.maximum(leaf, 0))
         else:
-            values = np.empty(len(points.x))
-            gradients = np.empty(points.x.shape)
-        if leaf.min() < 0:
-            leaves = self._compound._quantities(points)
-            evaluation = self._compound._evaluation(points, leaves.values)
-            for row in np.unique(which[leaf < 0]).tolist():
-                chosen = np.flatnonzero(which == row)
-                number = evaluation(self._expressions[row])
-                values[chosen], gradients[chosen] = _chained(number, leaves, chosen)
-        return values, gradients
+            plain = Evaluated(np.empty((1, len(points.x))), np.empty((1, *points.x.shape)))
+        if leaf.min() >= 0:
+            return plain
+        leaves = self._compound._quantities(points)
+        evaluation = self._compound._evaluation(points, leaves.values)
+        by_leaf = np.zeros_like(leaves.values)
+        for row in np.unique(which[leaf < 0]).tolist():
+            chosen = np.flatnonzero(which == row)
+            number = evaluation(self._expressions[row])
+            plain.values[0, chosen], plain.jacobian[0, chosen] = _chained(number, leaves, chosen)
+            _add_slopes(by_leaf, number, which == row, points)
+
+        def add_curvature(weights: Array, curvature: Curvature) -> None:
+            plain.add_curvature(weights * (leaf >= 0), curvature)
+            leaves.add_curvature(weights * by_leaf, curvature)
+
+        return plain._replace(add_curvature=add_curvature)
 
     def _evaluation(self, points: Points, leaves: Array) -> Evaluation:
         """Return an evaluation in which the quantities are further variables, after the parameters."""
@@ -189,6 +216,14 @@ class Expressions:
             return Dual.variable(leaves[leaf], points.x.shape[1] + leaf)
 
         return Evaluation(symbol)
+
+
+def _add_slopes(by_leaf: Array, number: Value, weights: Array, points: Points) -> None:
+    """Add a number's slopes by the quantities, times a weight for each point."""
+    count = points.x.shape[1]
+    for key, slope in zip(number.keys, number.slopes.real, strict=True) if isinstance(number, Dual) else ():
+        if key >= count:
+            by_leaf[key - count] += np.where(weights, weights * slope, 0.0)
 
 
 def _chained(number: Value, leaves: Evaluated, chosen: slice | Array) -> tuple[Array, Array]:
@@ -358,6 +393,15 @@ class Likelihood:
         return self.expressions([datum.expression for datum in self.terms])
 
     @cached_property
+    def latent_rows(self) -> int:
+        """Return the number of residuals up to the last one that a latent parameter can change."""
+        given = self._subjects.keys()
+        rows = [
+            i for i, x in enumerate(self.terms) if any(y.name in given for y in x.expression.free_symbols)
+        ]
+        return max([*rows, *self._whitening[0]], default=-1) + 1 if self.latent else 0
+
+    @cached_property
     def _measured(self) -> tuple[Array, Array]:
         figures = np.array([(datum.value, datum.error) for datum in self.terms]).reshape(-1, 2)
         values, errors = figures[:, :1], figures[:, 1:]
@@ -383,7 +427,7 @@ class Likelihood:
 
     def beyond_walls(self, points: Points) -> tuple[Array, Array]:
         """Return by how many widths each wall is passed, in the shape (walls, points), and the Jacobian."""
-        fitted, jacobian = self._wall_expressions.all(points)
+        fitted, jacobian, _ = self._wall_expressions.all(points)
         values, errors = (x[self.walls] for x in self._measured)
         return (fitted - values) / errors, jacobian / errors[:, :, None]
 
@@ -409,9 +453,9 @@ class Likelihood:
         strengths, axes = np.linalg.eigh(matrix)
         return rows, axes / np.sqrt(np.maximum(strengths, LEAST_EIGENVALUE)) @ axes.T
 
-    def pulls(self, points: Points) -> tuple[Array, Array]:
-        """Return (fit − measurement)/error in the shape (data, points), and its Jacobian."""
-        fitted, jacobian = self.data_expressions.all(points)
+    def pulls(self, points: Points) -> Evaluated:
+        """Return (fit − measurement)/error for each datum."""
+        fitted, jacobian, add_curvature = self.data_expressions.all(points)
         values, errors = self._measured
         angles, bounds = self._special_rows
         gaps = fitted - values
@@ -422,29 +466,35 @@ class Likelihood:
             jacobian[bounds] *= is_beyond[:, :, None]
             gaps[bounds] *= is_beyond
         jacobian /= errors[:, :, None]
-        return gaps / errors, jacobian
+        return Evaluated(gaps / errors, jacobian, lambda weights, to: add_curvature(weights / errors, to))
 
     def fitted(self, x: Array) -> Array:
         """Return what one point gives for each datum."""
         values: Array = self.data_expressions.values(self.points(x[None]))[:, 0]
         return values
 
-    def residuals(self, points: Points) -> tuple[Array, Array]:
-        """Return the residuals, of shape (data, points), and their Jacobian, without the latent parameters'.
+    def residuals(self, points: Points) -> Evaluated:
+        """Return the residuals, without those of the latent parameters.
 
         A model whose CKM-suppressed term has a ceiling adds a row, which is 0 unless that is pressed on.
         """
-        residuals, jacobian = self.pulls(points)
+        residuals, jacobian, of_pulls = self.pulls(points)
         rows, whitening = self._whitening
         if rows:
             residuals[rows] = whitening @ residuals[rows]
             jacobian[rows] = np.tensordot(whitening, jacobian[rows], 1)
         for model in (model for model in self.models if model.ceiling):
-            excess, slopes = ceiling_excess(model, points)
+            excess, slopes, _ = ceiling_excess(model, points)
             wall = CEILING_STIFFNESS * (excess > 0)
             residuals = np.concatenate([residuals, wall * excess])
             jacobian = np.concatenate([jacobian, wall[:, :, None] * slopes])
-        return residuals, jacobian
+
+        def add_curvature(weights: Array, curvature: Curvature) -> None:
+            own = weights[: len(self.terms)].copy()
+            own[rows] = whitening @ own[rows]
+            of_pulls(own, curvature)
+
+        return Evaluated(residuals, jacobian, add_curvature)
 
 
 # Two likelihoods as one. They share every parameter and every datum that has the same name.

@@ -61,7 +61,7 @@ class Cost:
         """Return all residuals, and their Jacobian by the user's parameters."""
         likelihood = self.likelihood
         point = self.gauge.inner(values)
-        residuals, jacobian = likelihood.residuals(likelihood.points(point[None]))
+        residuals, jacobian, _ = likelihood.residuals(likelihood.points(point[None]))
         latent = np.diag(likelihood.stiffness)[likelihood.stiffness > 0]
         every = np.vstack([jacobian[:, 0], latent])
         return np.append(residuals[:, 0], latent @ point), every[:, self.gauge.columns] * self.gauge.units

@@ -23,7 +23,8 @@ from flavorsum.inference.interval import Interval, Probe
 from flavorsum.inference.likelihood import Likelihood
 from flavorsum.inference.prior import Prior, SecondTerm
 from flavorsum.inference.search.breeding import UNLIKE, bred, unlike
-from flavorsum.inference.search.descent import Ends, damped_solution, descended, no_rest
+from flavorsum.inference.search.descent import Ends, descended
+from flavorsum.inference.search.equations import Equations
 from flavorsum.inference.search.minima import (
     FEW_STARTS,
     Minima,
@@ -256,7 +257,8 @@ def beyond_named(jacobian: Array, named: int) -> Array:
     """Return orthonormal rows that span the residuals which the named parameters cannot change."""
     columns = jacobian[:, :named]
     axes, strengths, _ = np.linalg.svd(columns)
-    rest: Array = axes[:, (strengths > 1e-6 * strengths.max()).sum() :].T
+    # Only rounding is cut off. A cut among the weak directions would make ε jump from round to round.
+    rest: Array = axes[:, (strengths > 1e-9 * strengths.max()).sum() :].T
     return rest
 
 
@@ -268,7 +270,7 @@ def weighed(
     The weight is the prior times exp(−[χ² + ln det(1 + K Kᵀ)]/2). K is the Jacobian by the random amplitudes,
     projected off the Jacobian's other columns. Both terms are taken with the data linear in the amplitudes.
     """
-    _, (residuals,), (jacobian,) = objective(best[None])
+    _, (residuals,), (jacobian,), _ = objective(best[None])
     rest = beyond_named(jacobian, objective.named)
     by_breaking = rest @ jacobian[:, objective.named :]
     unbroken = rest @ residuals - by_breaking @ best[objective.named :]
@@ -380,7 +382,7 @@ class WithBreaking:
         return (
             linear.residuals[0],
             linear.jacobian[0],
-            damped_solution(linear.jacobian, diagonal, columns, no_rest(objective))[0],
+            Equations(objective, linear.jacobian, diagonal, columns).solution()[0],
         )
 
     @property
@@ -422,7 +424,7 @@ class WithBreaking:
         assert target.probe
         objective = self.fit.solutions.objective
         points = objective.points(self.fit.solutions.distinct.coordinates[:1])
-        values, slopes = objective.likelihood.expressions([target.probe.expression]).all(points)
+        values, slopes, _ = objective.likelihood.expressions([target.probe.expression]).all(points)
         gradient = objective.scaled(slopes)[0, 0]
         _, jacobian, solved = self._responses(gradient[:, None])
         shifts = abs(jacobian @ solved[:, 0])  # for one standard deviation of each datum

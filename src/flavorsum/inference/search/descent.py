@@ -1,16 +1,22 @@
-"""Levenberg–Marquardt for a stack of starts, each with its own damping."""
+"""Damped Newton steps for a stack of starts, each with its own damping.
 
-from typing import NamedTuple
+The Hessian is that of Gauss and Newton, plus the curvature that is known because rates are quadratic in the
+amplitudes. What a user's formulas and bounds add to it is learned on the way.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from flavorsum.amplitudes.terms import Points
 from flavorsum.core.cores import in_threads
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Expressions
-from flavorsum.inference.search.objective import Linearisation, Objective
+from flavorsum.inference.search.equations import MOST_DAMPING, Equations
+from flavorsum.inference.search.objective import Bend, Objective
 
 LEAST_DAMPING = 1e-9
-MOST_DAMPING = 1e14
 NEAR = 0.03  # a step that changes χ² by less than this part of it is near a minimum
 ON_WALL = 1e-7  # the pull at which a point is put on a wall, so that its next step sees that wall
 WALL_STEPS = 8
@@ -33,47 +39,49 @@ class Ends(NamedTuple):
         return self.chosen(np.argsort(self.chi2, kind="stable"))
 
 
-def damped_solution(jacobian: Array, diagonal: Array, sides: Array, rest: Array) -> Array:
-    """Return (JᵀJ + diagonal + rest)⁻¹ · sides, in the shape (points, coordinates, sides).
+class Damped(NamedTuple):
+    """A `solution`, with the `damping` that each point has needed, and what of it went to each coordinate."""
 
-    `rest` is for the named coordinates alone. The latent ones are many, so they are eliminated in the space
-    of the data, by Woodbury's identity.
+    solution: Array
+    damping: Array
+    by_coordinate: Array
+
+
+@dataclass
+class Place:
+    """Where some searches stand. `gradient` is half that of χ².
+
+    The curvature that Gauss and Newton neglect is `known` + `learned`. The latter is empty if it is needless.
     """
-    count = rest.shape[1]
-    named, latent = jacobian[:, :, :count], jacobian[:, :, count:]
-    transposed = named.transpose(0, 2, 1)
-    if not latent.shape[2]:
-        return _named_solution(transposed @ named, diagonal, sides, rest)
-    inverse = 1 / diagonal[:, count:, None]
-    if (inverse == inverse[:, :1]).all():  # BLAS then knows that the product is symmetric
-        covariance = latent @ latent.transpose(0, 2, 1) * inverse[:, :1]
-    else:
-        covariance = latent * inverse.transpose(0, 2, 1) @ latent.transpose(0, 2, 1)
-    variances = np.einsum("sii->si", covariance)
-    variances += 1 + 1e-14 * variances
-    plain = inverse * sides[:, count:]
-    whitened = np.linalg.solve(covariance, np.concatenate([named, latent @ plain], axis=2))
-    products = transposed @ whitened
-    own = _named_solution(
-        products[:, :, :count], diagonal[:, :count], sides[:, :count] - products[:, :, count:], rest
-    )
-    left = whitened[:, :, :count] @ own + whitened[:, :, count:]
-    return np.concatenate([own, plain - inverse * (latent.transpose(0, 2, 1) @ left)], axis=1)
 
+    coordinates: Array
+    chi2: Array
+    gradient: Array
+    residuals: Array
+    jacobian: Array
+    known: Array
+    learned: Array
 
-def _named_solution(matrix: Array, diagonal: Array, sides: Array, rest: Array) -> Array:
-    curvatures = np.einsum("sii->si", matrix)
-    curvatures += diagonal + 1e-14 * curvatures.max(axis=1, keepdims=True)
-    try:
-        solution: Array = np.linalg.solve(matrix + rest, sides)
-    except np.linalg.LinAlgError:  # beside a very precise datum, rounding can leave a pivot of exactly 0
-        solution = np.linalg.pinv(np.nan_to_num(matrix + rest)) @ sides
-    return solution
+    def chosen(self, which: Array) -> Self:
+        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
 
+    def keep(self, which: Array, other: Self) -> None:
+        """Stay where the other is, at some points."""
+        for field in fields(self) if which.any() else ():
+            getattr(self, field.name)[which] = getattr(other, field.name)[which]
 
-def no_rest(objective: Objective, points: int = 1) -> Array:
-    """Return a `rest` of zeros, with which the Hessian is that of Gauss and Newton."""
-    return np.zeros((points, objective.named, objective.named))
+    def solved(self, objective: Objective, slope: Array, damping: Array, sides: Array) -> Damped:
+        """Return the inverse of the damped Hessian times some sides. `slope` is that of what is minimised."""
+        diagonal = objective.diagonal(self.coordinates, slope) + damping[:, None]
+        equations = Equations(objective, self.jacobian, diagonal, sides)
+        equations.matrix += self.known
+        count = self.learned.shape[1]
+        equations.matrix[:, :count, :count] += self.learned
+        raised = equations.made_positive(damping)
+        by_coordinate = np.where(
+            np.arange(objective.size) < objective.named, raised[:, None], damping[:, None]
+        )
+        return Damped(equations.solution(), raised, by_coordinate)
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -90,40 +98,32 @@ def eased(damping: Array, quality: Array, is_worse: Array) -> Array:
 
 
 @np.errstate(all="ignore")  # the shrinking factor is at most 1 in any case
-def learn_curvature(rest: Array, step: Array, change: Array, turn: Array, chosen: Array) -> None:
-    """Update the part of the Hessian that Gauss and Newton neglect, at the chosen points.
+def learn_curvature(here: Place, there: Place, bend: Array | float, chosen: Array) -> None:
+    """Update the curvature that is not known, from a step at the chosen points, for both of its ends.
 
-    `change` is that of the gradient over the step, and `turn` the part of it that is due to `rest`. This is
-    the secant formula of Dennis, Gay and Welsch. It matters where the residuals stay large, and along a
-    curved bound. Only the named coordinates need it, as the latent ones are stiff.
+    `bend` is the change of any further gradient that is subtracted from that of χ²/2. This is the secant
+    formula of Dennis, Gay and Welsch.
     """
-    step, change, turn = (x[:, : rest.shape[1]] for x in (step, change, turn))
+    there.learned = learned = here.learned
+    named = learned.shape[1]
+    step = (there.coordinates - here.coordinates)[:, :named]
+    change = (there.gradient - here.gradient - bend)[:, :named]
     along = dot(change, step)
     rows = np.flatnonzero(chosen & (along > 1e-14))
     if not len(rows):
         return
-    step = step[rows]
+    residuals = there.residuals[:, None, :]
+    turn = (residuals @ there.jacobian[:, :, :named] - residuals @ here.jacobian[:, :, :named])[:, 0]
+    turn -= np.broadcast_to(bend, here.gradient.shape)[:, :named] + (there.known @ step[:, :, None])[:, :, 0]
+    step, turn, own = step[rows], turn[rows], learned[rows]
     direction = change[rows] / along[rows, None]
-    own = rest[rows]
-    known = (own @ step[:, :, None])[:, :, 0]
-    shrink = np.minimum(1, abs(dot(step, turn[rows])) / (abs(dot(step, known)) + 1e-300))
-    miss = turn[rows] - shrink[:, None] * known
+    expected = (own @ step[:, :, None])[:, :, 0]
+    shrink = np.minimum(1, abs(dot(step, turn)) / (abs(dot(step, expected)) + 1e-300))
+    miss = turn - shrink[:, None] * expected
     half = miss - 0.5 * dot(miss, step)[:, None] * direction
-    outer = half[:, :, None] * direction[:, None, :]
-    rest[rows] = shrink[:, None, None] * own + outer + outer.transpose(0, 2, 1)
-
-
-def turn_of(residuals: Array, before: Array, after: Array, named: int) -> Array:
-    """Return the change of the half gradient by the named coordinates that is due to that of the Jacobian."""
-    rows = residuals[:, None, :]
-    turn: Array = (rows @ after[:, :, :named] - rows @ before[:, :, :named])[:, 0]
-    return turn
-
-
-def half_gradient(objective: Objective, coordinates: Array, linear: Linearisation) -> Array:
-    """Return half the gradient of χ², in the shape (points, coordinates)."""
-    gradient: Array = (linear.residuals[:, None, :] @ linear.jacobian)[:, 0]
-    return gradient + objective.stiffness**2 * coordinates if objective.named < objective.size else gradient
+    own *= shrink[:, None, None]
+    own += np.stack([half, direction], axis=2) @ np.stack([direction, half], axis=1)
+    learned[rows] = own
 
 
 @np.errstate(all="ignore")
@@ -132,7 +132,7 @@ def linear_errors(objective: Objective, expressions: Expressions, coordinates: A
     points = objective.points(coordinates)
     slopes = np.nan_to_num(objective.scaled(expressions.all(points).jacobian)).transpose(1, 2, 0)
     diagonal = objective.stiffness**2 + np.ones((len(coordinates), 1))
-    solved = damped_solution(objective.linear(points).jacobian, diagonal, slopes, no_rest(objective))
+    solved = Equations(objective, objective.linear(points).jacobian, diagonal, slopes).solution()
     errors: Array = np.sqrt(abs(np.einsum("snq,snq->qs", slopes, solved)))
     return errors
 
@@ -181,46 +181,44 @@ def descended(objective: Objective, starts: Array, steps: int = 300, tolerance: 
     return first.joined(*others)
 
 
-def _descended(objective: Objective, here: Array, steps: int, tolerance: float) -> Ends:
-    here = onto_walls(objective, here)
-    linear = objective(here)
-    ends = Ends(linear.chi2.copy(), here.copy())
-    moving: Array = np.arange(len(here))
-    damping = np.clip(0.1 * linear.chi2, 1e-3, 1e9)
-    quiet: Array = np.zeros(len(here), int)
-    rest = no_rest(objective, len(here))
-    gradient = half_gradient(objective, here, linear)
+def place_of(objective: Objective, coordinates: Array, points: Points, *further: Bend) -> Place:
+    """Return the place of some points, with the curvature of χ²/2 and of any `further` function."""
+    linear = objective.linear(points)
+    gradient = (linear.residuals[:, None, :] @ linear.jacobian)[:, 0] + objective.stiffness**2 * coordinates
+    known = objective.curvature(points, linear.add_curvature, *further)
+    count = objective.named if objective.has_unknown_curvature else 0
+    learned = np.zeros((len(coordinates), count, count))
+    return Place(coordinates, linear.chi2, gradient, linear.residuals, linear.jacobian, known, learned)
+
+
+@np.errstate(all="ignore")  # a step may go astray, and is then refused
+def _descended(objective: Objective, starts: Array, steps: int, tolerance: float) -> Ends:
+    starts = onto_walls(objective, starts)
+    here = place_of(objective, starts, objective.points(starts))
+    ends = Ends(here.chi2.copy(), here.coordinates.copy())
+    moving: Array = np.arange(len(starts))
+    damping = np.clip(0.1 * here.chi2, 1e-3, 1e9)
+    quiet: Array = np.zeros(len(starts), int)
     for _ in range(steps):
-        diagonal = objective.curvatures(here, gradient) + damping[:, None]
-        step = -damped_solution(linear.jacobian, diagonal, gradient[:, :, None], rest)[:, :, 0]
-        expected = dot(step, damping[:, None] * step - gradient)
-        there = after_step(objective, here, linear.residuals, linear.jacobian, step)
-        trial = objective(there)
-        with np.errstate(all="ignore"):
-            gain = linear.chi2 - trial.chi2
-            quality = np.nan_to_num(gain / expected)
+        solved, damping, dampings = here.solved(objective, here.gradient, damping, here.gradient[:, :, None])
+        step = -solved[:, :, 0]
+        expected = dot(step, dampings * step - here.gradient)
+        end = after_step(objective, here.coordinates, here.residuals, here.jacobian, step)
+        trial = place_of(objective, end, objective.points(end))
+        gain = here.chi2 - trial.chi2
         is_worse = ~(gain > 0)
-        new_gradient = half_gradient(objective, there, trial)
-        rest[expected <= 0] = 0.0
-        turn = turn_of(trial.residuals, linear.jacobian, trial.jacobian, objective.named)
-        learn_curvature(rest, step, new_gradient - gradient, turn, abs(gain) < NEAR * linear.chi2)
-        for new, old in zip((there, new_gradient, *trial), (here, gradient, *linear), strict=True):
-            new[is_worse] = old[is_worse]
-        here = there
-        linear = trial
-        gradient = new_gradient
-        damping = eased(damping, quality, is_worse)
-        is_slow = np.where(is_worse, abs(expected), gain) < tolerance * (1 + 0.01 * linear.chi2)
+        learn_curvature(here, trial, 0.0, abs(gain) < NEAR * here.chi2)
+        trial.keep(is_worse, here)
+        here = trial
+        damping = eased(damping, np.nan_to_num(gain / expected), is_worse)
+        is_slow = np.where(is_worse, abs(expected), gain) < tolerance * (1 + 0.01 * here.chi2)
         quiet = np.where(is_slow, quiet + 1, 0)
-        ends.chi2[moving] = linear.chi2
-        ends.coordinates[moving] = here
+        ends.chi2[moving] = here.chi2
+        ends.coordinates[moving] = here.coordinates
         goes_on = (quiet < 2) & (damping < MOST_DAMPING)
         if not goes_on.any():
             break
         if not goes_on.all():
-            moving, here, gradient, damping, quiet = (
-                x[goes_on] for x in (moving, here, gradient, damping, quiet)
-            )
-            linear = Linearisation(*(x[goes_on] for x in linear))
-            rest = rest[goes_on]
+            moving, damping, quiet = (x[goes_on] for x in (moving, damping, quiet))
+            here = here.chosen(goes_on)
     return ends

@@ -1,14 +1,17 @@
 """A likelihood in coordinates of order one, in which it is minimised. Poor scales make starts miss."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from flavorsum.amplitudes.evaluator import ROUNDING, amplitudes_at
+from flavorsum.amplitudes.evaluator import ROUNDING, Curvature, amplitudes_at, slopes_of_coefficients
 from flavorsum.amplitudes.forms import Place
+from flavorsum.amplitudes.model import Model
 from flavorsum.amplitudes.terms import Points
-from flavorsum.dataset.datum import Role
+from flavorsum.dataset.datum import MODEL_BOUNDS, Role
 from flavorsum.exact.rows import Array
 from flavorsum.inference.likelihood import Expressions, Likelihood, Part
 from flavorsum.pdg import ckm
@@ -17,15 +20,21 @@ LATENT_SPREAD = 0.3
 NEAREST = 0.5  # the least and the greatest spread of a free parameter's starts, over its usual one
 FARTHEST = 15.0
 FEW_ENTRIES = 200_000  # in the Jacobian of some points. Fewer are not worth a second thread
-MOST_ENTRIES = 800_000  # in that of one stack
+MOST_ENTRIES = 2_000_000  # in that of one stack
+Bend = Callable[[Curvature], None]
+"""A function that adds the second derivatives of something to a curvature."""
 
 
 class Linearisation(NamedTuple):
-    """`chi2` of each point, `residuals` (points, data) and their `jacobian` (points, data, coordinates)."""
+    """`chi2` of each point, `residuals` (points, data) and their `jacobian` (points, data, coordinates).
+
+    `add_curvature` adds most of the half Hessian that Gauss and Newton neglect.
+    """
 
     chi2: Array
     residuals: Array
     jacobian: Array
+    add_curvature: Bend
 
 
 class Objective:
@@ -137,7 +146,7 @@ class Objective:
 
     @np.errstate(all="ignore")  # a step may go astray, and is then refused for its χ²
     def linear(self, points: Points) -> Linearisation:
-        residuals, jacobian = self.likelihood.residuals(points)
+        residuals, jacobian, add_curvature = self.likelihood.residuals(points)
         chi2 = np.einsum("ms,ms->s", residuals, residuals)
         if self.named < self.size:
             chi2 += points.x**2 @ self.stiffness**2
@@ -146,9 +155,49 @@ class Objective:
         is_sound = np.isfinite(chi2 + jacobian[..., : self.named].sum(axis=(0, 2)))
         if not is_sound.all():
             residuals[:, ~is_sound] = jacobian[:, ~is_sound] = 0.0
-        return Linearisation(np.where(is_sound, chi2, np.inf), residuals.T, jacobian.transpose(1, 0, 2))
+        chi2 = np.where(is_sound, chi2, np.inf)
+        return Linearisation(
+            chi2, residuals.T, jacobian.transpose(1, 0, 2), partial(add_curvature, residuals)
+        )
 
-    def curvatures(self, coordinates: Array, gradient: Array) -> Array:
+    @np.errstate(all="ignore")
+    def curvature(self, points: Points, *parts: Bend) -> Array:
+        """Return the sum of what some functions add, as a Hessian of the shape (points, named, named)."""
+        by_model: Curvature = {}
+        for add_curvature in parts:
+            add_curvature(by_model)
+        hessians = []
+        for model, hermitian in by_model.items():
+            slopes = self._constant_slopes.get(model)
+            slopes = self._slopes(model, points) if slopes is None else slopes
+            bent = hermitian @ slopes
+            left, right = (np.concatenate([x.real, x.imag], axis=1) for x in (slopes, bent))
+            hessians.append(left.transpose(0, 2, 1) @ right)
+        hessian = reduce(add, hessians) if hessians else np.zeros((len(points.x), self.named, self.named))
+        hessian[~np.isfinite(np.einsum("sii->s", hessian))] = 0.0
+        return hessian
+
+    @cached_property
+    def has_unknown_curvature(self) -> bool:
+        """Return whether a user's formulas or bounds bend χ² in ways that `curvature` does not know."""
+        has_bounds = any(datum.role in MODEL_BOUNDS for datum in self.likelihood.terms)
+        return has_bounds or len(self._constant_slopes) < len(self.likelihood.models)
+
+    def _slopes(self, model: Model, points: Points) -> Array:
+        """Return the slopes of a model's named coefficients by the named coordinates."""
+        slopes = slopes_of_coefficients(model, points, self.named)
+        slopes[..., self._held] = 0.0
+        scaled: Array = slopes @ self.axes
+        return scaled
+
+    @cached_property
+    def _constant_slopes(self) -> dict[Model, Array]:
+        """Return those slopes for each model that has no formulas, for which they are the same everywhere."""
+        anywhere = self.points(np.ones((1, self.size)))
+        plain = (x for x in self.likelihood.models if not any(term.values for term in x.terms))
+        return {model: self._slopes(model, anywhere) for model in plain}
+
+    def diagonal(self, coordinates: Array, gradient: Array) -> Array:
         """Return the diagonal of the half Hessian that the Jacobian of the data does not give.
 
         It is the stiffness of the latent parameters, and the Lagrange multiplier of a bound on them.

@@ -45,7 +45,7 @@ class GenericPoint:
     @np.errstate(all="ignore")  # what has no value counts as not fixed
     def _at(self, probes: Sequence[Probe]) -> tuple[Array, Array]:
         expressions = self._objective.likelihood.expressions([probe.expression for probe in probes])
-        values, jacobian = expressions.all(self._points)
+        values, jacobian, _ = expressions.all(self._points)
         return values[:, 0], self._objective.scaled(jacobian)[:, 0]
 
     def constants(self, probes: Sequence[Probe]) -> list[float | None]:
