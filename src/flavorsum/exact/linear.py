@@ -54,8 +54,13 @@ def echelon(matrix: Array) -> Array:
 
 def kernel(matrix: Array) -> Array:
     """Return a basis of the vectors that the rows annihilate: a row for each column without a pivot."""
-    basis, nullity = _to_flint(matrix).nullspace()
-    return primitive(_from_flint(basis).T[:nullity])
+    scaled, denominator, rank = _to_flint(matrix).rref()
+    rows = _from_flint(scaled)[:rank]
+    free = np.delete(np.arange(matrix.shape[1]), pivots(rows))
+    basis = np.zeros((len(free), matrix.shape[1]), rows.dtype)
+    basis[:, pivots(rows)] = rows[:, free].T
+    basis[np.arange(len(free)), free] = -int(denominator) if rank else 1
+    return primitive(basis)
 
 
 def in_span(rows: Array, space: Array) -> Array:
@@ -88,8 +93,13 @@ def _is_reducible(basis: Array) -> bool:
 def short_rows(basis: Array) -> Array:
     """Return a basis of the span of an echelon form, the rows with few and small entries first."""
     found = []
+    known: dict[tuple[tuple[int, ...], ...], Array] = {}  # a symmetry repeats its blocks
     for rows, columns in _blocks(basis):
-        candidates = _sparse_forms(basis[np.ix_(rows, columns)])
+        block = basis[np.ix_(rows, columns)]
+        key = tuple(map(tuple, block.tolist()))
+        if key not in known:
+            known[key] = _sparse_forms(block)
+        candidates = known[key]
         found.append(np.zeros((len(candidates), basis.shape[1]), candidates.dtype))
         found[-1][:, columns] = candidates
     return by_simplicity(np.concatenate(found))
@@ -102,7 +112,9 @@ def _blocks(matrix: Array) -> Iterator[tuple[Array, Array]]:
     for row in filled:
         joined = block_of[row]
         if (joined != joined[0]).any():
-            block_of[np.isin(block_of, joined)] = joined.min()
+            renamed = np.arange(len(block_of))
+            renamed[joined] = joined.min()
+            block_of = renamed[block_of]
     row_blocks = block_of[filled.argmax(axis=1)]
     for block in np.unique(row_blocks):
         yield np.flatnonzero(row_blocks == block), np.flatnonzero(block_of == block)
@@ -115,7 +127,12 @@ def _sparse_forms(basis: Array) -> Array:
     """
     tries = min(MAX_SHUFFLES, 2 * (len(basis) - 1), SHUFFLED_ENTRIES // basis.size)
     shuffles = map(np.random.default_rng(0).permutation, [basis.shape[1]] * tries)
-    forms = [basis, *(echelon(basis[:, order])[:, order.argsort()] for order in shuffles)]
+    # Where the rows are many, the few vectors that they annihilate give the same forms sooner.
+    dual = kernel(basis) if tries and 2 * len(basis) > basis.shape[1] else None
+    forms = [basis]
+    for order in shuffles:
+        form = echelon(basis[:, order]) if dual is None else kernel(dual[:, order[::-1]])[::-1, ::-1]
+        forms.append(form[:, order.argsort()])
     forms += [_short_vectors(basis)] if _is_reducible(basis) else []
     return extension(basis[:0], by_simplicity(np.concatenate(forms)), len(basis)) if forms[1:] else basis
 

@@ -61,7 +61,7 @@ class Field:
                 np.zeros((len(left), right.shape[1])), self.floats(left), self.floats(right), self.prime
             )
             return self.reduce(-negative.astype(np.int64))
-        columns, inner = np.nonzero(right.T)  # rules have few terms
+        columns, inner = np.divmod(np.flatnonzero(right.T != 0), len(right))  # rules have few terms
         products = self.reduce(self.reduce(left)[:, inner] * self.reduce(right[inner, columns]))
         totals = np.zeros((len(left), len(inner) + 1), np.int64)
         products.cumsum(axis=1, out=totals[:, 1:])

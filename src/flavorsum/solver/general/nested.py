@@ -3,7 +3,8 @@
 It serves where rules can hold to all orders: under SU(3), and with selection rules.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from flavorsum.exact.linear import kernel, product, short_rows
 from flavorsum.exact.matrix import SurdMatrix
 from flavorsum.exact.modular import GrowingBasis
 from flavorsum.exact.rows import Array, IntegerRows
-from flavorsum.exact.sampled import RuleSearch
+from flavorsum.exact.sampled import RuleSearch, SampledSpace, vanishes
 from flavorsum.solver.general import limits
 from flavorsum.solver.general.angle import turn_rules
 from flavorsum.solver.general.solver import GeneralSolver
@@ -40,33 +41,38 @@ class NestedSolver(GeneralSolver):
         symmetries = [SYMMETRIES[key] for key in ("I", "U", "V", SU3)] if system.is_su3 else [NULL_SPACE]
         self._origins = [SELECTION_RULE, *symmetries] if system.has_selection_map else symmetries
         self._origins = self._origins + [ASSUMPTION] * bool(system.assumptions)
-        self._lasting: dict[str, Array] = {}
+        self._ended: set[str] = set()
         self._bases: dict[str, _Basis] = {}
 
-    def _under(self, kind: str, marks: Marks, orders: int, assuming: bool = False) -> list[Array]:
-        """Return, by order, the rules that hold with these marks."""
-        table = self._observable(kind).table
-        observable = ObservableMap(table if assuming else table.unassuming(), kind, marks)
+    def _under(self, kind: str, marks: Marks, orders: int) -> list[Array]:
+        """Return, by order, the rules that hold with these marks and without the assumptions."""
+        observable = ObservableMap(self._observable(kind).table.unassuming(), kind, marks)
         if not len(observable.columns):
             return [np.zeros((0, 0), np.int64)] * orders
         search = RuleSearch(partial(self._report_rank, kind))
+        if not marks.counted:
+            return [search.annihilator(observable.space(0))] * orders
         return [search.annihilator(observable.space(b)) for b in range(orders)]
 
-    def _whatever_the_breaking(self, kind: str) -> Array:
-        """Return the rules that the selection rules alone give."""
-        if self.system.is_su3:
-            return self._under(kind, ANY_BREAKING, 1)[0]
-        return RuleSearch().annihilator(self._observable(kind).space(self.system.last_order))
+    def _whatever_the_breaking(self, kind: str, orders: int) -> list[Array]:
+        """Return, for each order, the rules that the selection rules alone give."""
+        return self._under(kind, ANY_BREAKING, orders) if self.system.is_su3 else self._lasting(kind, orders)
 
-    def _to_all_orders(self, kind: str) -> Array:
-        if kind not in self._lasting and self.system.is_su3:
-            (self._lasting[kind],) = self._under(kind, self._marks.to_all_orders(), 1, assuming=True)
-        elif kind not in self._lasting:
-            self._lasting[kind] = self._whatever_the_breaking(kind)
-        return self._lasting[kind]
+    def _lasting(self, kind: str, orders: int) -> list[Array]:
+        """Return, for each order, the rules of all orders."""
+        return [self._span(kind, orders - 1)] * orders
 
     def _is_last(self, kind: str, span: Array) -> bool:
-        return not len(span) or len(span) == len(self._to_all_orders(kind))
+        if kind not in self._ended and (not len(span) or vanishes(span, self._to_all_orders(kind))):
+            self._ended.add(kind)
+        return kind in self._ended
+
+    def _to_all_orders(self, kind: str) -> SampledSpace:
+        """Return the values that any order of the breaking can give."""
+        own = self._observable(kind)
+        if not self.system.is_su3:
+            return own.space(self.system.last_order)
+        return ObservableMap(own.table, kind, self._marks.to_all_orders()).space(0)
 
     def _orders(self, kind: str) -> int:
         """Return how many orders it takes until the rules no longer change."""
@@ -86,18 +92,22 @@ class NestedSolver(GeneralSolver):
             return len(self._through(kind, b))
         return len(self._span(kind, b))
 
-    def _simpler_rules(self, kind: str, orders: int) -> list[list[Array]]:
-        """Return, by origin and order, the rules that need less than the whole symmetry."""
-        found = [[self._whatever_the_breaking(kind)] * orders] if self.system.has_selection_map else []
+    def _simpler_rules(self, kind: str, orders: int) -> list[Callable[[], list[Array]]]:
+        """Return, by origin, a function for the rules of each order that need less than the whole symmetry.
+
+        Those of the first subgroups often leave nothing for the others, which are then never sought.
+        """
+        found = [partial(self._whatever_the_breaking, kind, orders)] if self.system.has_selection_map else []
         for marks in self._marks.subgroups().values() if self.system.is_su3 else ():
-            if marks.counted:
-                found.append(self._under(kind, marks, orders))
-            else:
-                found.append(
-                    (self._under(kind, marks, 1) if self.system.assumptions else [self._to_all_orders(kind)])
-                    * orders
-                )
-        return found + ([self._under(kind, self._marks, orders)] if self.system.assumptions else [])
+            is_lasting = not marks.counted and not self.system.assumptions
+            found.append(
+                partial(self._lasting, kind, orders)
+                if is_lasting
+                else partial(self._under, kind, marks, orders)
+            )
+        if self.system.assumptions:
+            found.append(partial(self._under, kind, self._marks, orders))
+        return [cache(function) for function in found]
 
     def _nested(self, kind: str) -> tuple[Array, Array, Array]:
         """Return a basis of rules, with the highest order and the origin of each.
@@ -114,17 +124,21 @@ class NestedSolver(GeneralSolver):
             span = self._span(kind, b)
             vanishing = span[(span != 0).sum(axis=1) == 1].any(axis=0)
             self.report(kind, b, orders - 1 - b, orders)
-            for origin, rules in enumerate([*(by_order[b] for by_order in simpler), span]):
+            for origin in range(len(simpler) + 1):
+                if len(basis.rows) == len(span):
+                    break
+                is_whole = origin == len(simpler)
+                rules = span if is_whole else simpler[origin]()[b]
                 # The rules of isospin are the same at each order.
-                if len(basis.rows) < len(span) and len(rules) and not any(rules is x for x in taken):
+                if len(rules) and (is_whole or not any(rules is x for x in taken)):
                     short = short_rows(rules)
                     candidates = _without_idle_terms(short, vanishing)
                     taken += [rules] if len(candidates) == len(short) else []
-                    new = basis.extend(candidates, len(span) if rules is span else 0)
+                    new = basis.extend(candidates, len(span) if is_whole else 0)
                     labels = np.full(len(new), origin)
-                    if self.system.assumptions and rules is span and len(new):
+                    if self.system.assumptions and is_whole and len(new):
                         # Some rules may not need the assumptions after all.
-                        labels -= (product(new, kernel(simpler[-1][b]).T) == 0).all(axis=1)
+                        labels -= (product(new, kernel(simpler[-1]()[b]).T) == 0).all(axis=1)
                     highest = highest + [b] * len(new)
                     origins = origins + labels.tolist()
         return basis.rows, np.array(highest, int), np.array(origins, int)
