@@ -122,22 +122,30 @@ def check_the_name_and_the_seed(case):
     assert_same_fit(case.plain, other, case.rename, ("B", "A_CP", "S", "f_L"))
 
 
+def intervals_of(data):
+    """Every interval of a result, by its name."""
+    found = {x["quantity"]: x for key in ("predictions", "ranges") for x in data.get(key, ())}
+    for x in data.get("amplitudes") or ():
+        found[f"|{x['name']}| {x['wave']}"] = x["modulus"]
+        found[f"arg {x['name']} {x['wave']} from {x['phase_from']}"] = x["phase"]
+    if data.get("with_breaking"):
+        found |= {f"{name} with breaking": x for name, x in intervals_of(data["with_breaking"]).items()}
+    return {name: x for name, x in found.items() if x}
+
+
 def seed_shifts(first, second):
     """How far each interval moves between two results, over its 95% half width, and whether it says so."""
-    for key in ("predictions", "ranges"):
-        theirs = {x["quantity"]: x for x in second.get(key, ())}
-        for own in first.get(key, ()):
-            other = theirs.get(own["quantity"])
-            ends = [(own[x], other[x]) for x in ("low95", "low", "high", "high95")] if other else []
-            finite = [end for pair in ends for end in pair if end is not None]
-            if finite and max(finite) > min(finite):
-                shift = max(
-                    math.inf if (x is None) != (y is None) else abs((x or 0) - (y or 0)) for x, y in ends
-                )
-                is_said = own.get("is_unsure") or other.get("is_unsure")
-                yield own["quantity"], 2 * shift / (max(finite) - min(finite)), bool(is_said)
-    if first.get("with_breaking"):
-        yield from seed_shifts(first["with_breaking"], second["with_breaking"])
+    theirs = intervals_of(second)
+    for name, own in intervals_of(first).items():
+        other = theirs.get(name)
+        ends = [(own[x], other[x]) for x in ("low95", "low", "high", "high95")] if other else []
+        if ends and name.startswith("arg "):  # a phase may be a whole turn away
+            ends = [(x, x + math.remainder(y - x, 360)) for x, y in ends]
+        finite = [end for pair in ends for end in pair if end is not None]
+        if finite and max(finite) > min(finite):
+            shift = max(math.inf if (x is None) != (y is None) else abs((x or 0) - (y or 0)) for x, y in ends)
+            is_said = own.get("is_unsure") or other.get("is_unsure")
+            yield name, 2 * shift / (max(finite) - min(finite)), bool(is_said)
 
 
 def check_the_seed(case):

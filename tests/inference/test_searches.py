@@ -43,6 +43,7 @@ def test_a_search_that_stops_short_says_so(monkeypatch):
     monkeypatch.setattr(profiles, "STEPS", 1)
     result = fs.predict("B(Bs0 -> D- pi+)")
     assert said in " ".join(result.render().split()) and data_of(result)["predictions"][0]["is_unsure"]
+    assert result.render().count("(?)") > 1 and result.predictions[0].is_unsure
 
 
 def test_a_fit_with_breaking_ends_where_another_minimiser_cannot_go_on():
@@ -89,3 +90,49 @@ def test_the_size_of_the_breaking_settles_where_the_data_barely_see_a_direction(
     fs.likelihood("B0 -> rho+ rho-", symmetry="SU3", breaking="fitted")
     *_, before, last = (x.epsilon.value for x in sizes)
     assert len(sizes) < with_breaking.MOST_ROUNDS and last == pytest.approx(before, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("process", "symmetry", "quantity"),
+    [
+        ("B0 -> D- pi+", "U", "B(Bs0 -> Ds- K+)"),
+        ("B0 -> J/psi f_2(1270)", "SU3", "B(B+ -> J/psi K_2*(1430)+)"),
+    ],
+)
+def test_no_end_is_a_saddle(process, symmetry, quantity):
+    """The best amplitudes are real, and the search must find that a phase leads further."""
+    from scipy.optimize import minimize
+
+    broken = fs.fit_amplitudes(process, symmetry=symmetry)._results.broken
+    found = next(x for x in broken.answers if x.target.name == quantity)
+    own = broken.fit.solutions.objective
+    best = broken.fit.solutions.distinct.coordinates[0]
+    expression = own.likelihood.expressions([found.target.probe.expression])
+
+    def height(x, sign):
+        value, slopes, _ = expression.all(own.points(x[None]))
+        return -sign * value[0, 0] / found.value, -sign * own.scaled(slopes)[0, 0] / found.value
+
+    def slope(x):
+        _, residuals, jacobian, _ = own(x[None])
+        return -2 * (residuals[0] @ jacobian[0] + own.stiffness**2 * x)
+
+    interval = found.interval
+    for excess, sign, end in ((1, 1, interval.high), (3.841, -1, interval.low95)):
+        room = {
+            "type": "ineq",
+            "fun": lambda x, e=excess: broken.fit.chi2 + e - own(x[None]).chi2[0],
+            "jac": slope,
+        }
+        start = best + 0.2 * own.random_coordinates(np.random.default_rng(0), 1)[0]
+        with cores.serial_blas():
+            farthest = minimize(
+                height, start, (sign,), "SLSQP", True, constraints=room, options={"maxiter": 500}
+            )
+        assert end == pytest.approx(-sign * farthest.fun * found.value, abs=0.02 * found.value)
+
+
+def test_more_starts_make_an_interval_sure(monkeypatch):
+    monkeypatch.setattr(profiles, "BUDGET", 3000)  # which is not one scout
+    are_unsure = [fs.predict("B(Bs0 -> D- pi+)", starts=x).predictions[0].is_unsure for x in (None, 2000)]
+    assert are_unsure == [True, False]

@@ -101,6 +101,7 @@ class Layered:
 # The values of some quantities of a model and their derivatives, for a stack of points.
 
 _TINY = 1e-300
+ROUGH = np.complex64  # enough for a curvature, which only guides the steps, and twice as quick
 CEILING_STIFFNESS = 30.0
 
 
@@ -224,33 +225,21 @@ class Evaluator:
         if len(which) > 1:  # the quantities of one channel are summed first, which saves most of the work
             which, members = self._channels
             forms = members @ forms.reshape(len(forms), -1)
-        forms = forms.view(complex).reshape(len(which), count, size, size)
+        forms = forms.view(complex).astype(ROUGH).reshape(len(which), count, size, size)
         places = self._places[which]
-        own = (
-            np.ones((*forms.shape[:3], 1))
-            if factors is None
-            else factors[np.arange(count)[None, :, None], places]
-        )
-        matrices = self._named_matrices[places]
-        if which.shape[1] == 1:
-            # With the points innermost, each channel takes two large products.
-            slopes = own.transpose(0, 2, 1, 3) @ matrices[:, 0]
-            layered = (forms[..., None] * own[:, :, None]).transpose(0, 2, 1, 3, 4)
-            stacked = matrices.reshape(len(which), -1, matrices.shape[-1])
-            bent = layered.reshape(len(which), size * count, -1) @ stacked
-            slopes, bent = (
-                x.reshape(len(which) * size, count, -1).transpose(1, 0, 2) for x in (slopes, bent)
-            )
-        else:
-            slopes = (own[0, :, :, None] @ matrices[0])[:, :, 0]
-            bent = forms[0] @ slopes
+        own = np.ones((*forms.shape[:3], 1), ROUGH)
+        if factors is not None:
+            own = factors.astype(ROUGH)[np.arange(count)[None, :, None], places]
+        slopes, bent = _slopes_and_images(forms, own, self._named_matrices[places])
         # BLAS is much quicker with small real matrices than with complex ones.
-        products = (slopes.view(float).transpose(0, 2, 1) @ bent.view(float)).view(complex)
-        curvature[self._model] = curvature.get(self._model, 0) + products[:, ::2] - 1j * products[:, 1::2]
+        products = (slopes.view(np.float32).transpose(0, 2, 1) @ bent.view(np.float32)).view(ROUGH)
+        hermitian = products[:, 1::2] * -1j
+        hermitian += products[:, ::2]
+        curvature[self._model] = hermitian + curvature[self._model] if self._model in curvature else hermitian
 
     @cached_property
     def _named_matrices(self) -> Array:
-        return np.ascontiguousarray(self._layered.matrices[:, :, : _named_count(self._model)])
+        return self._layered.matrices[:, :, : _named_count(self._model)].astype(ROUGH)
 
     @cached_property
     def _flat_forms(self) -> Array:
@@ -282,6 +271,24 @@ class Evaluator:
             by_first = np.where(is_angle, second / squares, by_first)
             by_second = np.where(is_angle, -first / squares, by_second)
         return values, by_first, by_second
+
+
+def _slopes_and_images(forms: Array, factors: Array, matrices: Array) -> tuple[Array, Array]:
+    """Return the slopes of the amplitudes by the coefficients, and the forms' matrices times those.
+
+    Each argument runs over channels, points and the places of a channel. The `matrices` have one point for
+    all, unless there is one channel. Both results have the shape (points, places, coefficients).
+    """
+    channels, count, size, _ = forms.shape
+    if matrices.shape[1] > 1:
+        slopes = (factors[0, :, :, None] @ matrices[0])[:, :, 0]
+        return slopes, forms[0] @ slopes
+    # With the points innermost, each channel takes two large products.
+    slopes = factors.transpose(0, 2, 1, 3) @ matrices[:, 0]
+    layered = (forms[..., None] * factors[:, :, None]).transpose(0, 2, 1, 3, 4)
+    images = layered.reshape(channels, size * count, -1) @ matrices.reshape(channels, -1, matrices.shape[-1])
+    first, second = (x.reshape(channels * size, count, -1).transpose(1, 0, 2) for x in (slopes, images))
+    return first, second
 
 
 def _pull_back(model: Model, points: Points, by_term: list[Array], gradient: Array, jacobian: Array) -> None:

@@ -10,7 +10,8 @@ from flavorsum.inference.interval import Interval
 class Prediction:
     """A quantity that a fit of amplitudes fixes.
 
-    `value` is at the best minimum. The `pieces` of the 68% interval lie between `low` and `high`.
+    `value` is at the best minimum. The `pieces` of the 68% interval lie between `low` and `high`. It
+    `is_unsure` if the search may have stopped short of an end.
     """
 
     quantity: str
@@ -20,6 +21,7 @@ class Prediction:
     pieces: tuple[tuple[float, float], ...]
     low95: float
     high95: float
+    is_unsure: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class FlatRange:
     pieces: tuple[tuple[float, float], ...]
     low95: float
     high95: float
+    is_unsure: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class ModelGain:
 
 def estimate_of(name: str, found: Interval) -> Prediction | FlatRange:
     """Return a named interval, which is a prediction if it has a best value."""
-    ends = found.low, found.high, found.pieces, found.low95, found.high95
+    ends = found.low, found.high, found.pieces, found.low95, found.high95, found.is_unsure
     return FlatRange(name, *ends) if found.value is None else Prediction(name, found.value, *ends)
 
 

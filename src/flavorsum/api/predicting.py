@@ -42,7 +42,8 @@ class Predicted:
     `low` to `high` is the 68% interval. `value` is None if the data give only a range.
 
     The ends of the 95% interval are None where the `method` has none. If the quantity is `measured`, with an
-    `error`, the two are `sigma` standard deviations apart.
+    `error`, the two are `sigma` standard deviations apart. It `is_unsure` if the search may have stopped
+    short of an end.
     """
 
     quantity: str
@@ -55,6 +56,7 @@ class Predicted:
     measured: float | None = None
     error: float | None = None
     sigma: float | None = None
+    is_unsure: bool = False
 
 
 def _predicted(answers: Iterable[Answer]) -> Iterator[Predicted]:
@@ -72,6 +74,7 @@ def _predicted(answers: Iterable[Answer]) -> Iterator[Predicted]:
                 answer.known.value if is_measured else None,
                 answer.known.error if is_measured else None,
                 answer.sigma,
+                own.is_unsure,
             )
 
 

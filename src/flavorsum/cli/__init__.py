@@ -29,7 +29,8 @@ def run(arguments: list[str]) -> None:
 def main() -> None:
     """Run the command that this process was started with."""
     # Most of a short run goes into importing libraries, which collections only slow down.
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or Typer has it search every package for them
     try:
         run(sys.argv[1:])
     except BrokenPipeError:  # a reader such as `head` has seen enough

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add, mul
 from typing import Any
 
@@ -16,6 +16,19 @@ from flavorsum.exact.rows import Array
 
 Value = Any
 """A `Dual`, or a plain real or complex number."""
+
+
+@lru_cache(maxsize=4096)
+def _union(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sorted({*first, *second}))
+
+
+@lru_cache(maxsize=4096)
+def _places(some: tuple[int, ...], every: tuple[int, ...]) -> slice | Array:
+    """Return where some keys stand among more, as a slice where that is possible, which is quicker."""
+    places = [every.index(key) for key in some]
+    is_run = bool(places) and places == list(range(places[0], places[-1] + 1))
+    return slice(places[0], places[-1] + 1) if is_run else np.array(places, int)
 
 
 class Dual:
@@ -38,11 +51,11 @@ class Dual:
         if keys == self.keys:
             return self.slopes
         slopes = np.zeros((len(keys), len(self.value)), self.slopes.dtype)
-        slopes[[keys.index(key) for key in self.keys]] = self.slopes
+        slopes[_places(self.keys, keys)] = self.slopes
         return slopes
 
     def _common_keys(self, other: Dual) -> tuple[int, ...]:
-        return self.keys if self.keys == other.keys else tuple(sorted({*self.keys, *other.keys}))
+        return self.keys if self.keys == other.keys else _union(self.keys, other.keys)
 
     def chained(self, value: Array, derivative: Value) -> Dual:
         """Return a function of this number, given its value and its derivative."""

@@ -22,6 +22,7 @@ from flavorsum.dataset.kaons import (
 )
 from flavorsum.errors import FlavorsumError
 from flavorsum.exact.linear import echelon, kernel
+from flavorsum.hadrons.digest import digested
 from flavorsum.hadrons.final_states import (
     MIXED_KAONS,
     NEUTRAL_KAONS,
@@ -133,7 +134,7 @@ def as_seen(parent: Particle, modes: Iterable[Mode]) -> ByFinalState:
     return {states: _direct_or_chains(found) for states, found in entries.items()}
 
 
-@cache
+@digested
 def listed_as_seen(parent: Particle) -> ByFinalState:
     modes = listed_modes(parent)
     return dict(_not_fed(parent, modes)) | as_seen(parent, modes)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flavorsum.exact.elimination import Echelon
-from flavorsum.exact.rows import Array, compact, integer_type
+from flavorsum.exact.rows import Array, compact, integer_type, largest
 
 
 class Lift:
@@ -27,32 +27,42 @@ class Lift:
 
     def basis(self) -> Array | None:
         """Return the null vectors as rows, each with one denominator, or None if the modulus is too small."""
-        modulus = self.modulus
         bound = math.isqrt(self.modulus // 2)
-        vectors: Array = np.zeros((len(self.free), len(self.pivots) + len(self.free)), integer_type(bound))
-        for vector, residues, column in zip(vectors, self.residues, self.free, strict=True):
-            filled = np.flatnonzero(residues)
-            found = _numerators(residues[filled].astype(integer_type(modulus * bound)), modulus, bound)
-            if found is None:
-                return None
-            vector[self.pivots[filled]], vector[column] = found
-        return compact(vectors)
+        rows, columns = np.divmod(np.flatnonzero(self.residues != 0), max(len(self.pivots), 1))
+        residues: Array = self.residues[rows, columns].astype(integer_type(self.modulus * bound))
+        found = _numerators(residues, rows, len(self.free), self.modulus, bound)
+        if found is None:
+            return None
+        numerators, denominators = map(compact, found)
+        kind = np.result_type(numerators, denominators)
+        vectors: Array = np.zeros((len(self.free), len(self.pivots) + len(self.free)), kind)
+        vectors[rows, self.pivots[columns]] = numerators
+        vectors[np.arange(len(self.free)), self.free] = denominators
+        return vectors
 
 
 def _null_entries(echelon: Echelon) -> Array:
-    entries: Array = (-echelon.rows[echelon.pivots.argsort()].T).astype(np.int64, order="C") % echelon.prime
+    entries: Array = -echelon.rows.astype(np.int64)[echelon.pivots.argsort()].T
+    entries += echelon.prime * (entries < 0)
     return entries
 
 
-def _numerators(residues: Array, modulus: int, bound: int) -> tuple[Array, int] | None:
-    """Return integers and their common denominator, all within the bound, or None if none are found."""
-    denominator = 1
-    while denominator <= bound:
-        numerators = (residues * denominator + bound) % modulus - bound
-        large = np.flatnonzero(numerators > bound)
+def _numerators(
+    residues: Array, rows: Array, count: int, modulus: int, bound: int
+) -> tuple[Array, Array] | None:
+    """Return integers, and a denominator for each of so many rows, all within the bound, or else None."""
+    numerators = residues.copy()
+    denominators: Array = np.ones(count, integer_type(modulus * bound))
+    left = np.arange(len(residues))
+    while largest(denominators) <= bound:
+        numerators[left] = (residues[left] * denominators[rows[left]] + bound) % modulus - bound
+        large = left[numerators[left] > bound]
         if not len(large):
-            return numerators, denominator
-        denominator *= max(2, _denominator(int(numerators[large[0]]), modulus, bound))
+            return numerators, denominators
+        unfinished, firsts = np.unique(rows[large], return_index=True)
+        factors = [max(2, _denominator(x, modulus, bound)) for x in numerators[large[firsts]].tolist()]
+        denominators[unfinished] *= np.array(factors, denominators.dtype)
+        left = left[np.isin(rows[left], unfinished)]
     return None
 
 

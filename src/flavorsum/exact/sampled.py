@@ -21,7 +21,7 @@ Sampler = Callable[[Field, int], Array]
 """Draws a number of random elements of a space, as the rows of a matrix."""
 _SPARE = 2
 _FIRST_BATCH = 32
-_LARGEST_BATCH = 1024
+_BATCHES = 12  # about so many fill a space. Larger ones waste samples, and smaller ones slow BLAS down
 MAX_PRIMES = 3000
 
 
@@ -98,8 +98,9 @@ class RuleSearch:
         field, echelon = self._reached.get(field.prime) or (field, Echelon.empty(space.width, field.prime))
         draw = space.draw_many or space.draw
         size = _FIRST_BATCH
+        largest_batch = max(4 * _FIRST_BATCH, space.width // _BATCHES)
         while echelon.rank < most:
-            size = min(size, _LARGEST_BATCH, most - echelon.rank + _SPARE)
+            size = min(size, largest_batch, most - echelon.rank + _SPARE)
             before = echelon.rank
             echelon = echelon.extended(field.floats(draw(field, size)))
             self._report(echelon.rank, most)

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from uuid import uuid4
@@ -36,11 +37,11 @@ def cache_folder() -> Path | None:
 def _key() -> str:
     """Return what changes with the database and with our code, even between two commits of one version."""
     package = Path(__file__).parent.parent
-    patterns = ("core/*.py", "hadrons/*.py", "hadrons/*.toml", "pdg/*.py", "pdg/*.toml")
+    patterns = ("core/*.py", "hadrons/*.py", "hadrons/*.toml", "pdg/*.py", "pdg/*.toml", "dataset/*.py")
     sources = sorted(path for pattern in patterns for path in package.glob(pattern))
-    sums = [zlib.crc32(path.read_bytes()) for path in (database_file(), *sources)]
-    ours = zlib.crc32(repr([__version__, sys.version_info[:2], *sums[1:]]).encode())
-    return f"{sums[0]:08x}{ours:08x}"
+    ours = repr([__version__, sys.version_info[:2], *(zlib.crc32(path.read_bytes()) for path in sources)])
+    with database_file().open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+        return f"{zlib.crc32(content):08x}{zlib.crc32(ours.encode()):08x}"
 
 
 def digested(read: Reader) -> Reader:

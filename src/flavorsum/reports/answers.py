@@ -1,7 +1,7 @@
 """What every command says of an answer: its label, its figures, its measurement and its assumptions."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from flavorsum.amplitudes.basis import ties_penguins
@@ -23,10 +23,20 @@ from flavorsum.reports.reasons import why
 # An interval as text.
 
 ALIKE = 8  # pieces whose lengths differ by less than this factor share their digits
+UNSURE = "(?)"
 
 
 def interval_text(interval: Interval, scientific: bool = False, unit: str = "") -> str:
     """Return a text such as 3.6 +0.4 −0.3, with any further pieces after it, or else the bare pieces."""
+    return _figures_text(interval, scientific, unit) + unsure_mark(interval)
+
+
+def unsure_mark(interval: Interval) -> str:
+    """Return what follows an interval whose search may have stopped short."""
+    return f" {UNSURE}" if interval.is_unsure else ""
+
+
+def _figures_text(interval: Interval, scientific: bool, unit: str) -> str:
     if interval.low == interval.high:
         return rounded(interval.low, 3) + unit
     if interval.at_bound:
@@ -232,12 +242,12 @@ def unexplained_sentence(far: Sequence[Unexplained]) -> Iterator[str]:
         yield f"Even with breaking, these differ from what the other data give: {some(named)}."
 
 
-def unsure_sentence(answers: Sequence[Answer]) -> Iterator[str]:
+def unsure_sentence(intervals: Iterable[Interval | None]) -> Iterator[str]:
     """Yield a sentence on the intervals that may depend on the seed, if there are any."""
-    if names := list(dict.fromkeys(x.target.name for x in answers if x.interval and x.interval.is_unsure)):
+    if any(x and x.is_unsure for x in intervals):
         yield (
-            f"The search could not confirm every end of these intervals, which may move with --seed and "
-            f"--starts: {some(names)}."
+            f"The search could not confirm every end of the intervals marked {UNSURE}, so they may be too "
+            "narrow. It searches longer with --starts 1000, or if `predict` is asked for one alone."
         )
 
 

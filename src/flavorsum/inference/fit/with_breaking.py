@@ -30,8 +30,10 @@ from flavorsum.inference.search.minima import (
     Minima,
     Search,
     count_at_best,
+    first_ends,
     first_of_each_level,
 )
+from flavorsum.inference.search.minima import STARTS as IN_LIMIT
 from flavorsum.inference.search.objective import Objective
 from flavorsum.inference.search.solutions import Fitted
 
@@ -152,11 +154,10 @@ class RandomFit:
         self._rows = part.rows
         self._measured_rows = measured_rows
         self._rng = np.random.default_rng(0)
-        search = Search(likelihood)
-        self._symmetric = search.quick
         self.sizes = sizes
         progress("fitting with random breaking", 0, 3)
-        first = self._symmetric_starts(search, starts or STARTS)
+        self._symmetric, ends = first_ends(likelihood, starts or IN_LIMIT, 0)
+        first = self._symmetric_starts(ends, starts or STARTS)
         self._scales = channel_scales(self._model, self._symmetric.points(first[:1]), measured_rows)
         progress("fitting with random breaking", 1, 3)
         stage = self._bred(self._from_limit(*self._with_breaking(), first), 0)
@@ -170,16 +171,16 @@ class RandomFit:
                 break
         if seed:
             self._rng = np.random.default_rng(seed)
-            further = self._symmetric_starts(Search(likelihood, seed), starts or STARTS)
+            _, ends = first_ends(likelihood, starts or IN_LIMIT, seed)
+            further = self._symmetric_starts(ends, starts or STARTS)
             own = self._bred(self._from_limit(stage.objective, stage.term, further), 1)
             stage = stage._replace(ends=stage.ends.joined(own.ends).in_order())
         self.minima = _with_free_inputs(
-            likelihood.with_models(self._model.adding([stage.term])), stage, probes
+            likelihood.with_models(self._model.adding([stage.term])), stage, probes, starts
         )
 
-    def _symmetric_starts(self, search: Search, count: int) -> Array:
+    def _symmetric_starts(self, ends: Ends, count: int) -> Array:
         """Return the best minima of the symmetry limit, and a fair sample of the others."""
-        ends = search.rough_ends(2 * count, 40)
         if count_at_best(ends) < FEW_STARTS:
             ends = bred(self._symmetric, ends, self._rng, 2 * CHILDREN, 2)
         places = np.linspace(0, 1, count, endpoint=False) ** 2 * len(ends.chi2)
@@ -241,7 +242,9 @@ def _followed(last: _Stage, term: RandomBreaking, most: int) -> Array:
     return np.hstack([coordinates[chosen, :named], new.reshape(len(chosen), -1).view(float)])
 
 
-def _with_free_inputs(likelihood: Likelihood, stage: _Stage, probes: Sequence[Probe]) -> Minima:
+def _with_free_inputs(
+    likelihood: Likelihood, stage: _Stage, probes: Sequence[Probe], asked: int | None
+) -> Minima:
     """Return the minima that are near the best, once the CKM parameters and the lifetimes vary too."""
     near = stage.ends.chosen(stage.ends.chi2 < stage.ends.chi2[0] + FOLLOWED_WITHIN / 2)
     objective = Objective(likelihood)
@@ -250,7 +253,7 @@ def _with_free_inputs(likelihood: Likelihood, stage: _Stage, probes: Sequence[Pr
     if len(starts.chi2) > objective.cheap_count:
         starts = unlike(objective, starts, probes)
     ends = descended(objective, starts.coordinates, 100, 1e-4)
-    return Minima(objective, ends, stage.ends.chi2)
+    return Minima(objective, ends, stage.ends.chi2, asked)
 
 
 def beyond_named(jacobian: Array, named: int) -> Array:

@@ -28,22 +28,28 @@ from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
 from flavorsum.inference.search.objective import Objective
 
 PRECISION = 0.002  # a step that moves an end by less than this part of its distance is slow
+ROUGHLY = 0.03  # or by less than this part, where another search has ended
 SLACK = 0.05  # a point may exceed the level by this part of Δχ², as its value is corrected for that
 FAR = 1e4  # a quantity that is flat or has no bound, and that grows by this factor has no end
+RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
 NUDGE = 1e-6
 FIRST_DAMPING = 10.0
-RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
 
 
 class Tasks(NamedTuple):
     """A stack of searches for the ends of intervals.
 
-    From each of the `coordinates`, the probe `which` is pushed up or down, as its `sign` says.
+    From each of the `coordinates`, the probe `which` is pushed up or down, as its `sign` says. The search
+    begins one of the `kicks` away. It need not be precise between `met` and `beyond`, as a search before it
+    has ended there.
     """
 
     coordinates: Array
     which: Array
     signs: Array
+    kicks: Array
+    met: Array
+    beyond: Array
 
 
 class Reached(NamedTuple):
@@ -120,10 +126,21 @@ class Climber:
             **vars(place), height=np.nan_to_num(signs * values), ascent=ascent, multiplier=multiplier
         )
 
-    def _tops(self, start: _Place, tasks: Tasks) -> Array:
+    def _heights(self, tasks: Tasks, shifts: Array | float) -> Array:
+        """Return the height of each task at some shift from its start."""
+        points = self._objective.points(tasks.coordinates + shifts)
+        heights: Array = np.nan_to_num(tasks.signs * self.expressions.each(points, tasks.which).values[0])
+        return heights
+
+    def _continued(self, before: Array, heights: Array, which: Array) -> Array:
+        """Return some heights, among which an angle goes on beyond ±π from where it was before."""
+        turned = before + (heights - before + np.pi) % (2 * np.pi) - np.pi
+        return np.where(self._are_angles[which], turned, heights)
+
+    def _tops(self, first: Array, tasks: Tasks) -> Array:
         """Return the height at which each task has met the bound of its quantity."""
         bounds = tasks.signs * self._bounds[tasks.which, (tasks.signs > 0).astype(int)]
-        tops: Array = np.where(self._are_angles[tasks.which], start.height + np.pi, bounds)
+        tops: Array = np.where(self._are_angles[tasks.which], first + np.pi, bounds)
         return tops
 
     def _step(self, here: _Place, damping: Array, level: float) -> _Step:
@@ -139,33 +156,26 @@ class Climber:
         return _Step(step, multiplier, damping, expected)
 
     def _moved(self, here: _Place, step: _Step, which: Array, signs: Array) -> _Place:
-        """Return the place after a step. An angle goes on beyond ±π."""
+        """Return the place after a step."""
         end = after_step(self._objective, here.coordinates, here.residuals, here.jacobian, step.step)
         there = self._place(end, which, signs, step.multiplier.copy())
-        rise = there.height - here.height
-        there.height = here.height + np.where(self._are_angles[which], _wrapped(rise), rise)
+        there.height = self._continued(here.height, there.height, which)
         return there
 
     @np.errstate(all="ignore")
     def _reach(self, tasks: Tasks, excess: float, steps: int) -> Reached:
         level = self._least + excess
         # A quantity at its bound is stationary, and must be nudged off it.
-        nudge = NUDGE * np.random.default_rng(0).normal(size=tasks.coordinates.shape)
-        starts = onto_walls(self._objective, tasks.coordinates + nudge)
+        noise = np.random.default_rng(0).normal(size=tasks.coordinates.shape)
+        starts = onto_walls(self._objective, tasks.coordinates + tasks.kicks + NUDGE * noise)
         here = self._place(starts, tasks.which, tasks.signs, np.zeros(len(starts)))
-        # Where all rates are tiny, even a nudge can leave the level, so it must not count as a reach.
-        unmoved = self.expressions.each(self._objective.points(tasks.coordinates), tasks.which).values[0]
-        first = np.where(
-            here.chi2 < level + SLACK * excess, here.height, np.nan_to_num(tasks.signs * unmoved)
-        )
-        tops = self._tops(here, tasks)
-        nearby = self._objective.points(tasks.coordinates + nudge / NUDGE / np.sqrt(nudge.shape[1]))
-        far = FAR * np.maximum(
-            abs(first), np.nan_to_num(abs(self.expressions.each(nearby, tasks.which).values[0]))
-        )
+        first = self._heights(tasks, 0.0)
+        here.height = self._continued(first, here.height, tasks.which)
+        tops = self._tops(first, tasks)
+        far = FAR * np.maximum(abs(first), abs(self._heights(tasks, noise / np.sqrt(noise.shape[1]))))
         best = Reached(first.copy(), tasks.coordinates.copy(), here.chi2.copy(), np.zeros(len(first), bool))
         moving = np.arange(len(first))
-        damping = np.full(len(first), FIRST_DAMPING)
+        damping = np.clip(0.1 * (here.chi2 - level), FIRST_DAMPING, 1e9)
         quiet = np.zeros(len(first), int)
         for _ in range(steps):
             step = self._step(here, damping, level)
@@ -179,9 +189,12 @@ class Climber:
             here.multiplier = step.multiplier
             damping = eased(step.damping, np.nan_to_num(gain / step.expected), is_worse)
             self._record(best, moving, here, step.multiplier, excess)
-            is_at_level = abs(here.chi2 - level) < SLACK * excess
-            is_slow = is_at_level & (step.expected < PRECISION * excess)
-            quiet = np.where(is_slow, quiet + 1, 0)
+            # A kick may have led to a valley that is all above the level.
+            is_level = (abs(here.chi2 - level) < SLACK * excess) | (step.multiplier == 0)
+            is_slow = is_level & (step.expected < PRECISION * excess)
+            quiet = np.where(is_slow, quiet + 1 + (step.damping < 1), 0)
+            has_met = (tasks.met[moving] < best.values[moving]) & (best.values[moving] < tasks.beyond[moving])
+            quiet[has_met & (step.expected < ROUGHLY * excess)] += 2
             distance = best.values[moving] - first[moving]
             is_at_top = tops[moving] - best.values[moving] <= PRECISION * np.minimum(distance, 1.0)
             is_flat = self._are_flat[tasks.which[moving]]
@@ -207,8 +220,3 @@ class Climber:
         best.values[rows] = height[is_better]
         best.coordinates[rows] = here.coordinates[is_better]
         best.chi2[rows] = here.chi2[is_better]
-
-
-def _wrapped(angle: Array) -> Array:
-    wrapped: Array = (angle + np.pi) % (2 * np.pi) - np.pi
-    return wrapped

@@ -1,6 +1,7 @@
 """The minima of a likelihood, from many random starts."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -41,9 +42,12 @@ class Minima:
     """The minima that a search has found.
 
     `ends` are all the minima that are known, the best first. `reached` is χ² at the end of each start.
+
+    `starts` is the number that the user has asked for, if any. The intervals are sought with like `effort`.
     """
 
-    def __init__(self, objective: Objective, ends: Ends, reached: Array) -> None:
+    def __init__(self, objective: Objective, ends: Ends, reached: Array, starts: int | None = None) -> None:
+        self.effort = max(1.0, (starts or STARTS) / STARTS)
         self.objective = objective
         self.ends = ends.in_order()
         self.reached = reached
@@ -90,18 +94,25 @@ def with_precise_inputs_held(likelihood: Likelihood) -> Likelihood:
     return likelihood.fixing({x.name: x.value for x in measured if x.error < PRECISE * abs(x.value)})
 
 
+def _rough_ends(quick: Objective, rng: np.random.Generator, count: int, steps: int) -> Ends:
+    return descended(quick, quick.random_coordinates(rng, count), steps, 1e-4)
+
+
+@lru_cache(maxsize=2)  # the fits with and without breaking begin alike
+def first_ends(likelihood: Likelihood, count: int, seed: int) -> tuple[Objective, Ends]:
+    """Return the objective in which the precise inputs are held, and where some random starts end in it."""
+    quick = Objective(with_precise_inputs_held(likelihood))
+    return quick, _rough_ends(quick, np.random.default_rng(seed), count, 200)
+
+
 class Search:
     """Random starts, which are seeded. Each is independent of the others, so their agreement means much."""
 
     def __init__(self, likelihood: Likelihood, seed: int = 0, progress: Progress = silent) -> None:
         self.objective = Objective(likelihood)
-        self.quick = Objective(with_precise_inputs_held(likelihood))
-        self._rng = np.random.default_rng(seed)
+        self._seed = seed
+        self._rng = np.random.default_rng([seed, 1])
         self._progress = progress
-
-    def rough_ends(self, count: int, steps: int = 200) -> Ends:
-        """Return where some new starts end while the precise inputs are held."""
-        return descended(self.quick, self.quick.random_coordinates(self._rng, count), steps, 1e-4)
 
     def minima(self, starts: int | None = None, guesses: Array | None = None) -> Minima:
         """Return the minima from so many starts or, by default, from more until enough of them agree.
@@ -109,7 +120,7 @@ class Search:
         `guesses` are further starts, as points of the likelihood.
         """
         self._progress("fitting from random starts", 0, starts or STARTS)
-        ends = self.rough_ends(starts or STARTS)
+        self.quick, ends = first_ends(self.objective.likelihood, starts or STARTS, self._seed)
         if guesses is not None:
             held = self.quick.likelihood.taken_from(self.objective.likelihood, guesses)
             ends = ends.joined(descended(self.quick, self.quick.coordinates(held), 200, 1e-4))
@@ -119,9 +130,9 @@ class Search:
             if count_at_best(ends) > FEW_STARTS:
                 break
             self._progress("fitting from random starts", len(ends.chi2), len(ends.chi2) + STARTS)
-            new = self.rough_ends(STARTS, 40)
+            new = _rough_ends(self.quick, self._rng, STARTS, 40)
             ends = ends.joined(self._after_hops(new, ends.joined(new)))
-        return self._polished(ends)
+        return self._polished(ends, starts)
 
     def _after_hops(self, ends: Ends, known: Ends) -> Ends:
         """Return the ends after the better ones have tried minima nearby, unless many starts agree."""
@@ -129,7 +140,7 @@ class Search:
             return ends
         return hopped(self.quick, ends, self._rng, HOPS, 1e-4)
 
-    def _polished(self, ends: Ends) -> Minima:
+    def _polished(self, ends: Ends, asked: int | None) -> Minima:
         """Return the minima with every input free. Ends far above the best are followed once for each χ²."""
         ends = ends.in_order()
         levels = first_of_each_level(ends.chi2)
@@ -142,7 +153,7 @@ class Search:
         polished = descended(self.objective, starts, 400, 1e-6)
         reached = ends.chi2.copy()
         reached[chosen] = polished.chi2
-        return Minima(self.objective, polished, reached)
+        return Minima(self.objective, polished, reached, asked)
 
 
 def hopped(objective: Objective, ends: Ends, rng: np.random.Generator, hops: int, tolerance: float) -> Ends:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flavorsum.amplitudes.evaluator import ROUNDING, Curvature, amplitudes_at, slopes_of_coefficients
+from flavorsum.amplitudes.evaluator import ROUGH, ROUNDING, Curvature, amplitudes_at, slopes_of_coefficients
 from flavorsum.amplitudes.forms import Place
 from flavorsum.amplitudes.model import Model
 from flavorsum.amplitudes.terms import Points
@@ -60,16 +60,16 @@ class Objective:
         self._prepare_starts(names)
         self._scale_amplitudes()
         self._inverse = np.linalg.inv(self.axes)
-        self._entries = self.size * (len(likelihood.terms) + 1)
+        self.entries = self.size * (len(likelihood.terms) + 1)
 
     @property
     def cheap_count(self) -> int:
         """Return how many points take hardly longer than a few, as Python's own time then counts most."""
-        return FEW_ENTRIES // self._entries
+        return FEW_ENTRIES // self.entries
 
     def stacks(self, count: int) -> list[Array]:
         """Return the places of some points, dealt into stacks. These are the same on every machine."""
-        entries = count * self._entries
+        entries = count * self.entries
         pairs = -(-entries // (2 * MOST_ENTRIES))
         stacks = max(min(2 * pairs, count // 4), 1) if entries > FEW_ENTRIES else 1
         return np.array_split(np.arange(count), stacks)
@@ -187,7 +187,7 @@ class Objective:
         """Return the slopes of a model's named coefficients by the named coordinates."""
         slopes = slopes_of_coefficients(model, points, self.named)
         slopes[..., self._held] = 0.0
-        scaled: Array = slopes @ self.axes
+        scaled: Array = (slopes @ self.axes).astype(ROUGH)
         return scaled
 
     @cached_property

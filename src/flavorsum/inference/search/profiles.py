@@ -1,15 +1,18 @@
 """The intervals of many quantities by profiling, around every minimum that is low enough.
 
 A point that one quantity's end has led to is allowed for all the others too. If it lies outside another's
-interval, that interval is searched again from there. An end may be only a local one, so it is sought from
-further points until two searches have reached it. For a large fit that is done only for a flat quantity, and
-for one whose profile is far from a parabola.
+interval, that interval is searched again from there.
+
+An end may be only a local one, or a saddle. So scouts seek it too, each from a random kick away from an
+allowed point. That some searches agree proves little. What counts is how many of all the searches of a fit
+stop short: for each two percent of them, every end needs one scout. An end that has had fewer is unsure.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import chain, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,16 +28,29 @@ from flavorsum.inference.search.objective import Objective
 
 ONE_SIGMA = 1.0
 CHI2_AT_95 = 3.841  # the Δχ² of a 95% interval
-ROUNDS = 5
+ROUNDS = 6
 STEPS = 60
 NEW_PIECES = 6  # of one interval in one round
 MARGIN = 0.03  # a value counts as outside an interval if it is so by this part of the interval's length
 MOST_SEEDS = 24
-MOST_REPEATS = 5  # of the search for one end in one round
-ROUGH = 0.1  # if this part of the first searches stops short, no end of a single search is trusted
-PARABOLIC = 1.55, 2.5  # how much farther than that of 68% the end of 95% is, which for a parabola is 1.96
-ClimbTask = tuple[int, int, int]
-"""The number of a probe, that of the point to start from, and the direction."""
+KICKS = 0.1, 0.4  # the least and the greatest, in random starts
+FEW_SCOUTS = 3  # for one end, which show whether the searches of a fit stop short
+MORE_SCOUTS = 6  # at least, for an end that one search has missed
+MOST_SCOUTS = 24
+BUDGET = 2_000_000  # for the scouts of one level, in entries of a Jacobian
+OVERHEAD = 3000  # what a search costs beside its own entries
+
+Side = tuple[int, int]
+"""The number of a probe, and the sign of the direction in which one of its ends lies."""
+
+
+class Climb(NamedTuple):
+    """A search for one end of the probe in a `row`, from one `point` of the pool."""
+
+    row: int
+    point: int
+    sign: int
+    is_scout: bool = False
 
 
 class Profiles:
@@ -42,7 +58,7 @@ class Profiles:
 
     `seeds` are the distinct solutions, the best first, and `others` any further minima.
 
-    `oriented` picks one of two mirror images.
+    `oriented` picks one of two mirror images. The budget for scouts is multiplied by the `effort`.
     """
 
     def __init__(
@@ -54,6 +70,7 @@ class Profiles:
         least: float,
         oriented: Callable[[Array], Array] | None = None,
         progress: Progress = silent,
+        effort: float = 1.0,
     ) -> None:
         self._objective = objective
         self._probes = probes
@@ -67,19 +84,21 @@ class Profiles:
         self._pieces: list[tuple[Piece, ...]] = [() for _ in probes]
         self._errors = linear_errors(objective, self._climber.expressions, seeds.coordinates[:MOST_SEEDS])
         self._rng = np.random.default_rng(0)
-        self._inner: list[tuple[Piece, ...]] = []
-        self._ends: dict[tuple[int, int], list[float]] = defaultdict(list)
-        self._tried: list[list[ClimbTask]] = []
-        self._unfinished: dict[tuple[int, int], int] = {}
+        self._budget = int(effort * BUDGET / (objective.entries + OVERHEAD))
+        self._sides = list(product(range(len(probes)), (-1, 1)))
+        self._ends: dict[Side, list[float]] = defaultdict(list)
+        self._scouts = Counter[Side]()
+        self._tried: dict[Side, list[int]] = defaultdict(list)
+        self._unfinished: dict[Side, int] = {}
+        self._were_short: list[bool] = []
         self._unsure: set[int] = set()
-        self._is_rough = False
 
     def intervals(self) -> list[Interval]:
         """Return the interval of each probe. An end that χ² is not seen to stop is the probe's bound."""
         self._widen(ONE_SIGMA, keeps_gaps=True)
-        self._inner = list(self._pieces)
+        inner = list(self._pieces)
         self._widen(CHI2_AT_95, keeps_gaps=False)
-        found = map(_interval, self._probes, self._best.tolist(), self._inner, self._pieces)
+        found = map(_interval, self._probes, self._best.tolist(), inner, self._pieces)
         return [interval._replace(is_unsure=row in self._unsure) for row, interval in enumerate(found)]
 
     def _values_at(self, coordinates: Array) -> Array:
@@ -91,15 +110,20 @@ class Profiles:
 
     def _widen(self, excess: float, keeps_gaps: bool) -> None:
         """Extend every interval until it holds all points within some Δχ² that the search can find."""
-        self._tried = [[] for _ in self._probes]
-        self._unfinished = {}
+        for record in (self._ends, self._scouts, self._tried, self._unfinished):
+            record.clear()
         rows = range(len(self._probes))
         for done in range(ROUNDS):
             self._progress("finding the intervals", done + ROUNDS * (not keeps_gaps), 2 * ROUNDS)
-            tasks = [task for row in rows for task in self._tasks(row, excess, keeps_gaps)]
-            if not tasks:
+            tasks = [
+                task for row in rows for task in dict.fromkeys(self._follow_ups(row, excess, keeps_gaps))
+            ]
+            if 0 < done < ROUNDS - 1:
+                tasks += self._new_scouts(excess, keeps_gaps)
+            if tasks:
+                self._run(tasks, excess, keeps_gaps)
+            elif done:
                 break
-            self._run(tasks, excess, keeps_gaps)
         for row in rows:
             if len(values := self._outside(row, excess)[1]):
                 # There are too many solutions to follow each, so no gap between them is claimed.
@@ -107,37 +131,68 @@ class Profiles:
                 self._unsure.add(row)
         self._unsure.update(row for row, _ in self._unfinished)
         self._open_doubtful_ends(keeps_gaps)
+        self._were_short += chain(*self._shortfalls(keeps_gaps).values())
 
     def _open_doubtful_ends(self, keeps_gaps: bool) -> None:
         """Note where the search may have stopped short, and extend a flat probe to its bound there."""
-        if keeps_gaps:
-            self._is_rough = self._share_overtaken() > ROUGH
-        for (row, probe), sign in product(enumerate(self._probes), (-1, 1)):
-            is_in_doubt = self._is_in_doubt(row, sign) and (self._is_rough or self._repeats(row, sign))
-            is_open_once = self._ends[row, sign].count(probe.high if sign > 0 else probe.low) == 1
-            if is_in_doubt or (probe.is_flat and (self._is_rough or is_open_once)):
+        needed = self._scouts_needed(keeps_gaps)
+        for row, sign in self._sides:
+            probe = self._probes[row]
+            bound = probe.high if sign > 0 else probe.low
+            lacks_scouts = self._scouts[row, sign] < needed.get((row, sign), 0)
+            is_lone = self._is_lone(row, sign)
+            is_open_once = probe.is_flat and self._ends[row, sign].count(bound) == 1
+            if lacks_scouts or is_open_once or (is_lone and self._scouts[row, sign]):
                 self._unsure.add(row)
-            if probe.is_flat and ((row, sign) in self._unfinished or (keeps_gaps and is_in_doubt)):
+            if probe.is_flat and ((row, sign) in self._unfinished or (keeps_gaps and is_lone)):
                 best = self._best[row]
-                bound = probe.high if sign > 0 else probe.low
                 far = best + sign * math.pi if probe.is_angle else bound
                 self._include(row, [(min(far, best), max(far, best))], keeps_gaps)
 
-    def _share_overtaken(self) -> float:
-        """Return the part of all ends at which the first search has stopped short."""
-        gaps = [
-            abs(found[0] - _end(self._pieces[row], sign)) > self._margin(row)
-            for (row, sign), found in self._ends.items()
-            if found and not self._is_at_bound(row, sign)
-        ]
-        return sum(gaps) / max(len(gaps), 1)
+    def _shortfalls(self, keeps_gaps: bool) -> dict[Side, list[bool]]:
+        """Return, for each end that has had a scout, whether each of its searches has stopped short."""
+        found = {}
+        for row, sign in (side for side in self._scouts if not self._is_at_bound(*side)):
+            ends = np.array([piece[sign > 0] for piece in self._pieces[row]])
+            margin = self._margin(row) * (2 if keeps_gaps else 1)  # the same part of the 95% interval
+            found[row, sign] = [not (abs(ends - x) <= margin).any() for x in self._ends[row, sign]]
+        return found
 
-    def _is_in_doubt(self, row: int, sign: int) -> bool:
+    def _scouts_needed(self, keeps_gaps: bool) -> dict[Side, int]:
+        """Return how many scouts make each end sure, apart from those that are at a bound."""
+        shortfalls = self._shortfalls(keeps_gaps)
+        are_short = [*self._were_short, *chain(*shortfalls.values())]
+        usual = min(math.ceil(50 * sum(are_short) / max(len(are_short), 1)), MOST_SCOUTS)
+        sides = (side for side in self._sides if not self._is_at_bound(*side))
+        return {side: max(usual, MORE_SCOUTS if any(shortfalls.get(side, ())) else 1) for side in sides}
+
+    def _new_scouts(self, excess: float, keeps_gaps: bool) -> list[Climb]:
+        """Return the scouts of one round. What is left of the budget is shared evenly among the ends."""
+        needed = self._scouts_needed(keeps_gaps)
+        allowed = np.flatnonzero(self._pool.chi2 < self._least + (1 + SLACK) * excess)
+        queue = []
+        for (row, sign), count in needed.items():
+            sent = self._scouts[row, sign]
+            promising = self._promising(row, sign, excess)[:FEW_SCOUTS]
+            more = max(count - sent, FEW_SCOUTS - sent * (not self._is_lone(row, sign)), len(promising))
+            if self._budget < len(needed) and not self._probes[row].is_flat:
+                more = len(promising)  # so few random scouts find nothing, and would leave the ends unsure
+            for number, point in enumerate([*promising, *self._rng.choice(allowed, more - len(promising))]):
+                rank = sent + number, number >= len(promising), self._rng.random()
+                queue.append((rank, Climb(row, int(point), sign, True)))
+        scouts = [scout for _, scout in sorted(queue)]
+        chosen = scouts[: max(self._budget - self._scouts.total(), 0)]
+        # A range would be left open without a second search, so it gets a scout in any case.
+        lone = {side for side in needed if self._probes[side[0]].is_flat and self._is_lone(*side)}
+        lone -= {(x.row, x.sign) for x in chosen}
+        first = {(x.row, x.sign): x for x in reversed(scouts)}
+        return chosen + [first[side] for side in sorted(lone)]
+
+    def _is_lone(self, row: int, sign: int) -> bool:
         """Return whether fewer than two searches have reached an end."""
-        if self._is_at_bound(row, sign):
-            return False
         end = _end(self._pieces[row], sign)
-        return sum(abs(x - end) <= self._margin(row) for x in self._ends[row, sign]) < 2
+        agreeing = sum(abs(x - end) <= self._margin(row) for x in self._ends[row, sign])
+        return agreeing < 2 and not self._is_at_bound(row, sign)
 
     def _is_at_bound(self, row: int, sign: int) -> bool:
         probe = self._probes[row]
@@ -154,55 +209,28 @@ class Profiles:
     def _outside(self, row: int, excess: float) -> tuple[Array, Array]:
         """Return the allowed points at which a probe is outside its pieces, and its values there."""
         values = self._values[row]
-        is_new = (self._pool.chi2 <= self._least + 1.01 * excess) & np.isfinite(values)
+        is_new = (self._pool.chi2 <= self._least + (1 + SLACK) * excess) & np.isfinite(values)
         margin = self._margin(row)
         for low, high in self._pieces[row]:
             for turn in (-math.tau, 0.0, math.tau) if self._probes[row].is_angle else (0.0,):
                 is_new &= (values + turn < low - margin) | (values + turn > high + margin)
         return np.flatnonzero(is_new), values[is_new]
 
-    def _tasks(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
-        """Yield the searches that could widen one interval, each from some point in some direction."""
-        yield from self._from_random_points(row, excess, keeps_gaps)
-        if self._pieces[row]:
-            yield from dict.fromkeys(self._from_outside(row, excess, keeps_gaps))
-        else:
-            yield from ((row, 0, sign) for sign in (-1, 1))
-
-    def _from_random_points(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
-        """Yield further searches for each end that is not confirmed."""
-        is_flat = self._probes[row].is_flat
-        signs = [sign for sign in (-1, 1) if not self._pieces[row] or self._is_in_doubt(row, sign)]
-        if signs and keeps_gaps and not is_flat:  # each start may be in a piece of its own
-            signs = [-1, 1]
-        allowed = np.flatnonzero(self._pool.chi2 < self._least + (1 + SLACK) * excess)
-        points = self._rng.choice(allowed, max((self._repeats(row, sign) for sign in signs), default=0))
-        for sign in signs:
-            yield from ((row, point, sign) for point in points[: self._repeats(row, sign)].tolist())
-
-    def _repeats(self, row: int, sign: int) -> int:
-        """Return how many searches from random points an end gets in one round."""
-        cheap = min(MOST_REPEATS, 2 * self._objective.cheap_count // len(self._probes))
-        return max(cheap, 2 * (self._probes[row].is_flat or self._is_irregular(row, sign)))
-
-    def _is_irregular(self, row: int, sign: int) -> bool:
-        """Return whether the end of 95%, once it is sought, is far from that of a parabola."""
-        if not self._inner or not self._tried[row]:
-            return False
-        inner, outer = (_end(x[row], sign) - self._best[row] for x in (self._inner, self._pieces))
-        return not PARABOLIC[0] * abs(inner) <= abs(outer) <= PARABOLIC[1] * abs(inner)
-
-    def _from_outside(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[ClimbTask]:
+    def _follow_ups(self, row: int, excess: float, keeps_gaps: bool) -> Iterator[Climb]:
+        """Yield the searches that could widen one interval, from the best point and then from outside it."""
+        if not self._pieces[row]:
+            yield from (Climb(row, 0, sign) for sign in (-1, 1))
+            return
         points, values = self._outside(row, excess)
         apart = self._apart(row, points, values)
         if keeps_gaps:
-            yield from ((row, point, sign) for point, sign in product(apart, (-1, 1)))
+            yield from (Climb(row, point, sign) for point, sign in product(apart, (-1, 1)))
         for sign in (-1, 1):
-            start = self._most_promising(row, sign, excess)
+            start = self._outermost(row, sign, excess)
             if start is None:
                 continue
             is_new_piece = keeps_gaps and start in points and not self._probes[row].is_flat
-            yield from ((row, start, own) for own in ((-1, 1) if is_new_piece else (sign,)))
+            yield from (Climb(row, start, own) for own in ((-1, 1) if is_new_piece else (sign,)))
 
     def _apart(self, row: int, points: Array, values: Array) -> list[int]:
         """Return the best few of some points, of which no two are likely to lie in one piece."""
@@ -214,43 +242,63 @@ class Profiles:
                 chosen[int(points[place])] = values[place]
         return list(chosen)[: 1 if self._probes[row].is_flat else NEW_PIECES]
 
-    def _most_promising(self, row: int, sign: int, excess: float) -> int | None:
-        """Return the point from which a probe may get beyond its outermost end, if there is one."""
+    def _outermost(self, row: int, sign: int, excess: float) -> int | None:
+        """Return the point from which to go on with an end, unless a search from there has ended."""
         if self._is_at_bound(row, sign):
             return None
         if (row, sign) in self._unfinished:
             return self._unfinished[row, sign]
-        room = self._least + 1.01 * excess - self._pool.chi2
-        reach = np.where(room >= 0, np.nan_to_num(sign * self._values[row], nan=-np.inf), -np.inf)
-        tried = [point for _, point, own in self._tried[row] if own == sign]
-        if not tried:
-            return int(reach.argmax())
-        count = self._errors.shape[1]
-        reach[:count] += self._errors[row] * np.sqrt(np.maximum(room[:count], 0))
-        reach[[0, *tried]] = -np.inf
-        end = sign * _end(self._pieces[row], sign)
-        return int(reach.argmax()) if reach.max() > end + self._margin(row) else None
+        is_allowed = self._pool.chi2 <= self._least + (1 + SLACK) * excess
+        heights = np.where(is_allowed, np.nan_to_num(sign * self._values[row], nan=-np.inf), -np.inf)
+        is_outside = heights.max() > sign * _end(self._pieces[row], sign) + self._margin(row)
+        return int(heights.argmax()) if is_outside or not self._tried[row, sign] else None
 
-    def _run(self, tasks: list[ClimbTask], excess: float, keeps_gaps: bool) -> None:
-        rows, points, signs = np.array(tasks).T
-        reached = self._climber.reach(Tasks(self._pool.coordinates[points], rows, signs), excess, STEPS)
+    def _promising(self, row: int, sign: int, excess: float) -> list[int]:
+        """Return the untried solutions whose linear errors go beyond an end, the farthest first."""
+        count = self._errors.shape[1]
+        with np.errstate(invalid="ignore"):  # a solution above the level has no reach
+            rooms = np.sqrt(self._least + excess - self._pool.chi2[:count])
+        reaches = sign * self._values[row, :count] + self._errors[row] * rooms
+        beyond = np.flatnonzero(reaches > sign * _end(self._pieces[row], sign) + self._margin(row))
+        ordered: list[int] = beyond[np.argsort(-reaches[beyond], kind="stable")].tolist()
+        return [point for point in ordered if point and point not in self._tried[row, sign]]
+
+    def _run(self, tasks: list[Climb], excess: float, keeps_gaps: bool) -> None:
+        rows, points, signs, are_scouts = np.array(tasks).T
+        sizes = are_scouts * self._rng.uniform(*KICKS, len(tasks))
+        kicks = sizes[:, None] * self._objective.random_coordinates(self._rng, len(tasks))
+        known = np.array(
+            [x.sign * _end(self._pieces[x.row], x.sign) if x.is_scout else -np.inf for x in tasks]
+        )
+        margins = np.array([self._margin(row) for row in range(len(self._probes))])[rows]
+        stack = Tasks(self._pool.coordinates[points], rows, signs, kicks, known - margins, known + margins)
+        reached = self._climber.reach(stack, excess, STEPS)
         self._unfinished = {}
-        for place, (row, point, sign) in enumerate(tasks):
-            self._tried[row].append((row, point, sign))
-            is_farthest = sign * reached.values[place] >= max(
-                sign * reached.values[(rows == row) & (signs == sign)]
-            )
+        heights = signs * reached.values
+        for place, task in enumerate(tasks):
+            rivals = heights[(rows == task.row) & (signs == task.sign)]
+            is_farthest = heights[place] >= max(rivals.max(), known[place])
             if is_farthest and not reached.has_ended[place]:
-                self._unfinished[row, sign] = len(self._pool.chi2) + place
-            end = float(reached.values[place])
-            start = float(self._values[row, point])
-            if self._probes[row].is_angle:  # the climber counts from the angle's own value, within ±π
-                end += math.tau * round((start - math.remainder(start, math.tau)) / math.tau)
-            self._ends[row, sign].append(end)
-            self._include(row, [(min(start, end), max(start, end))], keeps_gaps)
+                self._unfinished[task.row, task.sign] = len(self._pool.chi2) + place
+            self._note(task, float(reached.values[place]), keeps_gaps)
         coordinates = self._oriented(reached.coordinates)
         self._pool = self._pool.joined(Ends(reached.chi2, coordinates))
         self._values = np.hstack([self._values, self._values_at(coordinates)])
+
+    def _note(self, task: Climb, end: float, keeps_gaps: bool) -> None:
+        """Take in where a search has ended."""
+        row, point, sign, is_scout = task
+        probe = self._probes[row]
+        start = float(self._values[row, point])
+        if probe.is_angle:  # the climber counts from the angle's own value, within ±π
+            end += math.tau * round((start - math.remainder(start, math.tau)) / math.tau)
+        self._ends[row, sign].append(end)
+        self._tried[row, sign].append(point)
+        if is_scout:
+            self._scouts[row, sign] += 1
+        # A scout may have leapt over a gap, or around the circle. Then its point only goes to the pool.
+        if not is_scout or not (probe.is_angle or (keeps_gaps and not probe.is_flat)):
+            self._include(row, [(min(start, end), max(start, end))], keeps_gaps)
 
     def _include(self, row: int, pieces: list[Piece], keeps_gaps: bool) -> None:
         gap = self._margin(row) if keeps_gaps and not self._probes[row].is_flat else math.inf

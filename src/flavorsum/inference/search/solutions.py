@@ -35,6 +35,7 @@ class Solutions:
     def __init__(self, minima: Minima, marks: Sequence[Probe]) -> None:
         self.objective = minima.objective
         self.least = minima.chi2
+        self._effort = minima.effort
         self._ends = minima.ends.chosen(np.isfinite(minima.ends.chi2))
         self._marks = marks
         self._expressions = self.objective.likelihood.expressions([x.expression for x in marks])
@@ -160,7 +161,7 @@ class Solutions:
         others = self._ends.chosen(self._ends.chi2 < level)
         others = Ends(others.chi2, self.oriented(others.coordinates))
         found = Profiles(
-            self.objective, probes, seeds, others, self.least, self.oriented, progress
+            self.objective, probes, seeds, others, self.least, self.oriented, progress, self._effort
         ).intervals()
         return [
             x._replace(value=None) if probe.is_flat else x for probe, x in zip(probes, found, strict=True)

@@ -12,6 +12,7 @@ from flavorsum.formats.figures import rounded
 from flavorsum.hadrons.topologies import mark_words
 from flavorsum.inference.answer import Target
 from flavorsum.inference.fit.results import FitResults
+from flavorsum.inference.fit.scans import ParameterScan
 from flavorsum.inference.search.minima import FEW_STARTS
 from flavorsum.reports.amplitude_fit.scans import scan_sentences
 from flavorsum.reports.answers import (
@@ -240,4 +241,8 @@ def findings(results: FitResults) -> list[str]:
     if results.scan:
         found += scan_sentences(results.scan)
     answers = [*results.answers, *(results.broken.answers if results.broken else ())]
-    return [*found, *_random_breaking(results), *unsure_sentence(answers)]
+    intervals = [x.interval for x in answers] + [
+        x for one in results.amplitudes for x in (one.modulus, one.phase)
+    ]
+    intervals += results.scan.intervals if isinstance(results.scan, ParameterScan) else []
+    return [*found, *_random_breaking(results), *unsure_sentence(intervals)]

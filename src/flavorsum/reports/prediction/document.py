@@ -36,6 +36,7 @@ from flavorsum.reports.answers import (
     some,
     target_label,
     unexplained_sentence,
+    unsure_mark,
     unsure_sentence,
     wide_text,
     without_empty_columns,
@@ -141,7 +142,7 @@ def value_text(answer: Answer) -> str:
         up, down = (rounded(x) for x in (interval.high / interval.value, interval.value / interval.low))
         factor = f"factor {up}" if up == down else f"factor ×{up}, ÷{down}"
         value = with_two_digits(interval.value, _is_scientific(answer))
-        return f"{value}{printed_unit(target)} ({factor})"
+        return f"{value}{printed_unit(target)} ({factor})" + unsure_mark(interval)
     return interval_text(as_printed(target, interval), _is_scientific(answer), printed_unit(target))
 
 
@@ -319,7 +320,7 @@ def notes(answers: Sequence[Answer], before: int | None) -> list[str]:
             f"these have more than one: {some(repeated)}."
         )
     found += [text for answer in answers for text in _cautions(answer)]
-    found += unsure_sentence(answers)
+    found += unsure_sentence(x.interval for x in answers)
     with_values = [x for x in answers if x.interval]
     if any(x.known.left_out for x in with_values):
         found.append("A measurement was left out of the prediction that it stands beside.")

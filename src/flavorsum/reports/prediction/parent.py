@@ -69,7 +69,7 @@ def parent_notes(found: Answered, before: int | None) -> Iterator[str]:
         yield f"There is no value for a decay if {reason}: {counted(number, 'decay')}."
     marks = Counter(mark for answer in found.answers for mark in _marks(answer))
     yield from (f"{text}: {counted(marks[mark], 'row')}." for mark, text in MARKS.items() if marks[mark])
-    yield from unsure_sentence(found.answers)
+    yield from unsure_sentence(x.interval for x in found.answers)
     if any(x.known.entry for x in found.answers):
         yield IN_OTHER_FORM
     if found.answers:
