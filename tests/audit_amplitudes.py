@@ -136,7 +136,10 @@ def intervals_of(data):
 def seed_shifts(first, second):
     """How far each interval moves between two results, over its 95% half width, and whether it says so."""
     theirs = intervals_of(second)
-    for name, own in intervals_of(first).items():
+    ours = intervals_of(first)
+    for name in ours.keys() ^ theirs.keys():  # with the other seed it is not fixed
+        yield name, math.inf, bool((ours | theirs)[name].get("is_unsure"))
+    for name, own in ours.items():
         other = theirs.get(name)
         ends = [(own[x], other[x]) for x in ("low95", "low", "high", "high95")] if other else []
         if ends and name.startswith("arg "):  # a phase may be a whole turn away

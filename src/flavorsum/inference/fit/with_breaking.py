@@ -164,7 +164,9 @@ class RandomFit:
         progress("fitting with random breaking", 2, 3)
         for _ in range(MOST_PASSES):
             settled = self._settled(stage)
-            known = np.vstack([settled.ends.coordinates, _followed(stage, settled.term, starts or STARTS)])
+            followed = _followed(stage, settled.term, starts or STARTS)
+            anywhere = self._anywhere(settled.objective, starts or STARTS)
+            known = np.vstack([settled.ends.coordinates, followed, anywhere])
             stage = self._bred(_stage(settled.objective, settled.term, known), 1)
             # The scales and the sizes must be those of the best minimum.
             if stage.ends.chi2[0] > settled.ends.chi2[0] - UNLIKE:
@@ -174,7 +176,8 @@ class RandomFit:
             _, ends = first_ends(likelihood, starts or IN_LIMIT, seed)
             further = self._symmetric_starts(ends, starts or STARTS)
             own = self._bred(self._from_limit(stage.objective, stage.term, further), 1)
-            stage = stage._replace(ends=stage.ends.joined(own.ends).in_order())
+            others = _stage(stage.objective, stage.term, self._anywhere(stage.objective, starts or STARTS))
+            stage = stage._replace(ends=stage.ends.joined(own.ends, others.ends).in_order())
         self.minima = _with_free_inputs(
             likelihood.with_models(self._model.adding([stage.term])), stage, probes, starts
         )
@@ -196,6 +199,10 @@ class RandomFit:
         # Without any breaking, a channel that needs it would sit at a stationary point.
         nudge = NUDGE * self._rng.normal(size=(len(starts), 2 * term.size))
         return _stage(objective, term, np.hstack([starts, nudge]))
+
+    def _anywhere(self, objective: Objective, count: int) -> Array:
+        """Return random starts, as far as they are cheap. The breaking may make minima of its own."""
+        return objective.random_coordinates(self._rng, min(count, max(objective.cheap_count, 1)))
 
     def _bred(self, stage: _Stage, least: int) -> _Stage:
         """Return a stage with further minima: from the `least` generations if many agree, and else more."""

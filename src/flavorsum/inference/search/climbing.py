@@ -32,6 +32,7 @@ ROUGHLY = 0.03  # or by less than this part, where another search has ended
 SLACK = 0.05  # a point may exceed the level by this part of Δχ², as its value is corrected for that
 FAR = 1e4  # a quantity that is flat or has no bound, and that grows by this factor has no end
 RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
+FURTHER = 3.0
 NUDGE = 1e-6
 FIRST_DAMPING = 10.0
 
@@ -173,6 +174,8 @@ class Climber:
         here.height = self._continued(first, here.height, tasks.which)
         tops = self._tops(first, tasks)
         far = FAR * np.maximum(abs(first), abs(self._heights(tasks, noise / np.sqrt(noise.shape[1]))))
+        # A start may be far out already, where another quantity has run away.
+        farthest = np.maximum(self._farthest, FURTHER * np.linalg.norm(starts, axis=1))
         best = Reached(first.copy(), tasks.coordinates.copy(), here.chi2.copy(), np.zeros(len(first), bool))
         moving = np.arange(len(first))
         damping = np.clip(0.1 * (here.chi2 - level), FIRST_DAMPING, 1e9)
@@ -198,7 +201,7 @@ class Climber:
             distance = best.values[moving] - first[moving]
             is_at_top = tops[moving] - best.values[moving] <= PRECISION * np.minimum(distance, 1.0)
             is_flat = self._are_flat[tasks.which[moving]]
-            has_run_away = np.linalg.norm(here.coordinates, axis=1) > self._farthest
+            has_run_away = np.linalg.norm(here.coordinates, axis=1) > farthest[moving]
             is_at_top |= (distance > far[moving]) & (is_flat | np.isinf(tops[moving]))
             is_at_top |= has_run_away & is_flat & (distance > abs(first[moving]))
             best.values[moving[is_at_top]] = tops[moving[is_at_top]]

@@ -87,6 +87,7 @@ class Profiles:
         self._budget = int(effort * BUDGET / (objective.entries + OVERHEAD))
         self._sides = list(product(range(len(probes)), (-1, 1)))
         self._ends: dict[Side, list[float]] = defaultdict(list)
+        self._sent = 0
         self._scouts = Counter[Side]()
         self._tried: dict[Side, list[int]] = defaultdict(list)
         self._unfinished: dict[Side, int] = {}
@@ -112,6 +113,7 @@ class Profiles:
         """Extend every interval until it holds all points within some Δχ² that the search can find."""
         for record in (self._ends, self._scouts, self._tried, self._unfinished):
             record.clear()
+        self._sent = 0
         rows = range(len(self._probes))
         for done in range(ROUNDS):
             self._progress("finding the intervals", done + ROUNDS * (not keeps_gaps), 2 * ROUNDS)
@@ -138,14 +140,12 @@ class Profiles:
         needed = self._scouts_needed(keeps_gaps)
         for row, sign in self._sides:
             probe = self._probes[row]
-            bound = probe.high if sign > 0 else probe.low
-            lacks_scouts = self._scouts[row, sign] < needed.get((row, sign), 0)
             is_lone = self._is_lone(row, sign)
-            is_open_once = probe.is_flat and self._ends[row, sign].count(bound) == 1
-            if lacks_scouts or is_open_once or (is_lone and self._scouts[row, sign]):
+            if self._scouts[row, sign] < needed.get((row, sign), 0) or (is_lone and self._scouts[row, sign]):
                 self._unsure.add(row)
             if probe.is_flat and ((row, sign) in self._unfinished or (keeps_gaps and is_lone)):
                 best = self._best[row]
+                bound = probe.high if sign > 0 else probe.low
                 far = best + sign * math.pi if probe.is_angle else bound
                 self._include(row, [(min(far, best), max(far, best))], keeps_gaps)
 
@@ -169,24 +169,35 @@ class Profiles:
     def _new_scouts(self, excess: float, keeps_gaps: bool) -> list[Climb]:
         """Return the scouts of one round. What is left of the budget is shared evenly among the ends."""
         needed = self._scouts_needed(keeps_gaps)
-        allowed = np.flatnonzero(self._pool.chi2 < self._least + (1 + SLACK) * excess)
+        allowed = np.flatnonzero(self._are_allowed(excess))
         queue = []
+        urgent = []
         for (row, sign), count in needed.items():
             sent = self._scouts[row, sign]
+            is_lone = self._is_lone(row, sign)
+            if is_lone and self._probes[row].is_flat:  # the range would be left open, whatever the budget
+                urgent.append(Climb(row, int(self._heights(row, sign, excess).argmax()), sign, True))
             promising = self._promising(row, sign, excess)[:FEW_SCOUTS]
-            more = max(count - sent, FEW_SCOUTS - sent * (not self._is_lone(row, sign)), len(promising))
-            if self._budget < len(needed) and not self._probes[row].is_flat:
-                more = len(promising)  # so few random scouts find nothing, and would leave the ends unsure
-            for number, point in enumerate([*promising, *self._rng.choice(allowed, more - len(promising))]):
+            # The need may still grow a little, and there are few rounds.
+            lacking = count + count // 3 - sent if count > sent else 0
+            wanted = max(lacking, FEW_SCOUTS - (0 if is_lone else sent)) - len(promising)
+            # Less than a random scout for each end finds nothing, and leaves the ends unsure anyway.
+            others = self._rng.choice(allowed, max(wanted, 0) if self._budget >= len(needed) else 0)
+            for number, point in enumerate([*promising, *others.tolist()]):
                 rank = sent + number, number >= len(promising), self._rng.random()
-                queue.append((rank, Climb(row, int(point), sign, True)))
-        scouts = [scout for _, scout in sorted(queue)]
-        chosen = scouts[: max(self._budget - self._scouts.total(), 0)]
-        # A range would be left open without a second search, so it gets a scout in any case.
-        lone = {side for side in needed if self._probes[side[0]].is_flat and self._is_lone(*side)}
-        lone -= {(x.row, x.sign) for x in chosen}
-        first = {(x.row, x.sign): x for x in reversed(scouts)}
-        return chosen + [first[side] for side in sorted(lone)]
+                queue.append((rank, Climb(row, point, sign, True)))
+        left = max(self._budget - self._sent - len(urgent), 0)
+        return urgent + [scout for _, scout in sorted(queue)[:left]]
+
+    def _are_allowed(self, excess: float) -> Array:
+        """Return which points of the pool are within a level."""
+        are_allowed: Array = self._pool.chi2 <= self._least + (1 + SLACK) * excess
+        return are_allowed
+
+    def _heights(self, row: int, sign: int, excess: float) -> Array:
+        """Return the sign times a probe at each point of the pool, or −∞ where that is not allowed."""
+        heights = np.nan_to_num(sign * self._values[row], nan=-np.inf)
+        return np.where(self._are_allowed(excess), heights, -np.inf)
 
     def _is_lone(self, row: int, sign: int) -> bool:
         """Return whether fewer than two searches have reached an end."""
@@ -209,7 +220,7 @@ class Profiles:
     def _outside(self, row: int, excess: float) -> tuple[Array, Array]:
         """Return the allowed points at which a probe is outside its pieces, and its values there."""
         values = self._values[row]
-        is_new = (self._pool.chi2 <= self._least + (1 + SLACK) * excess) & np.isfinite(values)
+        is_new = self._are_allowed(excess) & np.isfinite(values)
         margin = self._margin(row)
         for low, high in self._pieces[row]:
             for turn in (-math.tau, 0.0, math.tau) if self._probes[row].is_angle else (0.0,):
@@ -248,8 +259,7 @@ class Profiles:
             return None
         if (row, sign) in self._unfinished:
             return self._unfinished[row, sign]
-        is_allowed = self._pool.chi2 <= self._least + (1 + SLACK) * excess
-        heights = np.where(is_allowed, np.nan_to_num(sign * self._values[row], nan=-np.inf), -np.inf)
+        heights = self._heights(row, sign, excess)
         is_outside = heights.max() > sign * _end(self._pieces[row], sign) + self._margin(row)
         return int(heights.argmax()) if is_outside or not self._tried[row, sign] else None
 
@@ -273,6 +283,7 @@ class Profiles:
         margins = np.array([self._margin(row) for row in range(len(self._probes))])[rows]
         stack = Tasks(self._pool.coordinates[points], rows, signs, kicks, known - margins, known + margins)
         reached = self._climber.reach(stack, excess, STEPS)
+        self._sent += int(are_scouts.sum())
         self._unfinished = {}
         heights = signs * reached.values
         for place, task in enumerate(tasks):
@@ -280,7 +291,9 @@ class Profiles:
             is_farthest = heights[place] >= max(rivals.max(), known[place])
             if is_farthest and not reached.has_ended[place]:
                 self._unfinished[task.row, task.sign] = len(self._pool.chi2) + place
-            self._note(task, float(reached.values[place]), keeps_gaps)
+            # A scout that has run out of steps on its way says nothing of where searches end.
+            if reached.has_ended[place] or heights[place] > known[place] - margins[place]:
+                self._note(task, float(reached.values[place]), keeps_gaps)
         coordinates = self._oriented(reached.coordinates)
         self._pool = self._pool.joined(Ends(reached.chi2, coordinates))
         self._values = np.hstack([self._values, self._values_at(coordinates)])
