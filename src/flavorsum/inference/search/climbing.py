@@ -28,7 +28,6 @@ from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
 from flavorsum.inference.search.objective import Objective
 
 PRECISION = 0.002  # a step that moves an end by less than this part of its distance is slow
-ROUGHLY = 0.03  # or by less than this part, where another search has ended
 SLACK = 0.05  # a point may exceed the level by this part of Δχ², as its value is corrected for that
 FAR = 1e4  # a quantity that is flat or has no bound, and that grows by this factor has no end
 RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
@@ -41,16 +40,13 @@ class Tasks(NamedTuple):
     """A stack of searches for the ends of intervals.
 
     From each of the `coordinates`, the probe `which` is pushed up or down, as its `sign` says. The search
-    begins one of the `kicks` away. It need not be precise between `met` and `beyond`, as a search before it
-    has ended there.
+    begins one of the `kicks` away.
     """
 
     coordinates: Array
     which: Array
     signs: Array
     kicks: Array
-    met: Array
-    beyond: Array
 
 
 class Reached(NamedTuple):
@@ -196,8 +192,6 @@ class Climber:
             is_level = (abs(here.chi2 - level) < SLACK * excess) | (step.multiplier == 0)
             is_slow = is_level & (step.expected < PRECISION * excess)
             quiet = np.where(is_slow, quiet + 1 + (step.damping < 1), 0)
-            has_met = (tasks.met[moving] < best.values[moving]) & (best.values[moving] < tasks.beyond[moving])
-            quiet[has_met & (step.expected < ROUGHLY * excess)] += 2
             distance = best.values[moving] - first[moving]
             is_at_top = tops[moving] - best.values[moving] <= PRECISION * np.minimum(distance, 1.0)
             is_flat = self._are_flat[tasks.which[moving]]

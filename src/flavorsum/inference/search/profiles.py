@@ -5,7 +5,7 @@ interval, that interval is searched again from there.
 
 An end may be only a local one, or a saddle. So scouts seek it too, each from a random kick away from an
 allowed point. That some searches agree proves little. What counts is how many of all the searches of a fit
-stop short: for each two percent of them, every end needs one scout. An end that has had fewer is unsure.
+stop short: every end needs about a scout for each percent of them. An end that has had fewer is unsure.
 """
 
 import math
@@ -34,9 +34,10 @@ NEW_PIECES = 6  # of one interval in one round
 MARGIN = 0.03  # a value counts as outside an interval if it is so by this part of the interval's length
 MOST_SEEDS = 24
 KICKS = 0.1, 0.4  # the least and the greatest, in random starts
-FEW_SCOUTS = 3  # for one end, which show whether the searches of a fit stop short
+FEW_SCOUTS = 3  # for one end, or more where they are cheap. They show whether searches stop short
 MORE_SCOUTS = 6  # at least, for an end that one search has missed
 MOST_SCOUTS = 24
+HARMLESS = 2  # percent of the searches
 BUDGET = 2_000_000  # for the scouts of one level, in entries of a Jacobian
 OVERHEAD = 3000  # what a search costs beside its own entries
 
@@ -162,7 +163,7 @@ class Profiles:
         """Return how many scouts make each end sure, apart from those that are at a bound."""
         shortfalls = self._shortfalls(keeps_gaps)
         are_short = [*self._were_short, *chain(*shortfalls.values())]
-        usual = min(math.ceil(50 * sum(are_short) / max(len(are_short), 1)), MOST_SCOUTS)
+        usual = min(math.ceil(100 * sum(are_short) / max(len(are_short), 1)) - HARMLESS, MOST_SCOUTS)
         sides = (side for side in self._sides if not self._is_at_bound(*side))
         return {side: max(usual, MORE_SCOUTS if any(shortfalls.get(side, ())) else 1) for side in sides}
 
@@ -170,6 +171,7 @@ class Profiles:
         """Return the scouts of one round. What is left of the budget is shared evenly among the ends."""
         needed = self._scouts_needed(keeps_gaps)
         allowed = np.flatnonzero(self._are_allowed(excess))
+        usual = min(max(self._budget // (4 * len(self._sides)), FEW_SCOUTS), MOST_SCOUTS // 2)
         queue = []
         urgent = []
         for (row, sign), count in needed.items():
@@ -180,7 +182,7 @@ class Profiles:
             promising = self._promising(row, sign, excess)[:FEW_SCOUTS]
             # The need may still grow a little, and there are few rounds.
             lacking = count + count // 3 - sent if count > sent else 0
-            wanted = max(lacking, FEW_SCOUTS - (0 if is_lone else sent)) - len(promising)
+            wanted = max(lacking, usual - (0 if is_lone else sent)) - len(promising)
             # Less than a random scout for each end finds nothing, and leaves the ends unsure anyway.
             others = self._rng.choice(allowed, max(wanted, 0) if self._budget >= len(needed) else 0)
             for number, point in enumerate([*promising, *others.tolist()]):
@@ -281,8 +283,9 @@ class Profiles:
             [x.sign * _end(self._pieces[x.row], x.sign) if x.is_scout else -np.inf for x in tasks]
         )
         margins = np.array([self._margin(row) for row in range(len(self._probes))])[rows]
-        stack = Tasks(self._pool.coordinates[points], rows, signs, kicks, known - margins, known + margins)
-        reached = self._climber.reach(stack, excess, STEPS)
+        reached = self._climber.reach(
+            Tasks(self._pool.coordinates[points], rows, signs, kicks), excess, STEPS
+        )
         self._sent += int(are_scouts.sum())
         self._unfinished = {}
         heights = signs * reached.values
