@@ -1,15 +1,16 @@
 """A search gives the same answer for any seed and any number of cores, and says where it is unsure."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import audit_amplitudes
 import numpy as np
 import pytest
-from helpers import data_of
+from helpers import data_of, run_apart
 
 import flavorsum as fs
 from flavorsum.core import cores
-from flavorsum.inference.fit import with_breaking
+from flavorsum.inference.fit import scans, with_breaking
 from flavorsum.inference.search import descent, minima, objective, profiles
 
 
@@ -136,3 +137,79 @@ def test_more_starts_make_an_interval_sure(monkeypatch):
     monkeypatch.setattr(profiles, "BUDGET", 3000)  # which is not one scout
     are_unsure = [fs.predict("B(Bs0 -> D- pi+)", starts=x).predictions[0].is_unsure for x in (None, 2000)]
     assert are_unsure == [True, False]
+
+
+def pions(tmp_path, shrunk):
+    """Options for B → π π under exact isospin, with the PDG's values and errors that are so much smaller."""
+    rows = [
+        ("S(B0 -> pi+ pi-)", -0.67, 0.03),
+        ("C(B0 -> pi+ pi-)", -0.314, 0.03),
+        ("C(B0 -> pi0 pi0)", -0.23, 0.18),
+        ("B0 -> pi0 pi0", 1.46e-6, 0.19e-6),
+        ("B+ -> pi+ pi0", 5.31e-6, 0.26e-6),
+        ("B0 -> pi+ pi-", 5.37e-6, 0.2e-6),
+    ]
+    path = tmp_path / "pions.csv"
+    path.write_text("process,value,error\n" + "".join(f"{a},{b},{c / shrunk}\n" for a, b, c in rows))
+    return {"symmetry": "I", "neglect": "EWP", "breaking": "none", "data": path}
+
+
+def test_a_scan_finds_solutions_that_are_narrower_than_its_steps(tmp_path):
+    scan = data_of(fs.fit_amplitudes("B0 -> pi+ pi-", scan="alpha", **pions(tmp_path, 100)))["scan"]
+    by_triangles = [6.48, 83.52, 104.27, 120.61, 128.63, 141.37, 149.39, 165.73]
+    assert [x["value"] for x in scan["solutions"]] == pytest.approx(by_triangles, abs=0.03)
+    assert all(x["low"] < x["value"] < x["high"] for x in scan["solutions"])
+
+
+def test_an_interval_of_an_angle_goes_on_beyond_the_ends_of_the_scan():
+    found = scans._wrapped(
+        [scans.AngleSolution(x, 0.0, *ends) for x, ends in ((0, (0, 19)), (12, (0, 19)), (170, (161, 180)))]
+    )
+    assert [(x.value, x.low, x.high) for x in found] == [(12, -19, 19), (170, 161, 199)]
+
+
+def test_a_measurement_between_two_solutions_has_no_distance(tmp_path):
+    options = pions(tmp_path, 10)
+    result = fs.predict("S(B0 -> pi+ pi-)", **options)
+    assert fs.fit_amplitudes("B0 -> pi+ pi-", **options).chi2 > 25
+    assert result.predictions[0].sigma is None and "between two solutions" in " ".join(
+        result.render().split()
+    )
+    flags = [x for name, value in options.items() for x in (f"--{name}", str(value))]
+    assert "have gaps" in run_apart("predict", "S(B0 -> pi+ pi-)", *flags, "--format", "csv").stderr
+
+
+def test_predict_says_what_it_does_with_electroweak_penguins():
+    tied, neglected = (
+        " ".join(fs.predict("S(B0 -> pi0 pi0)", symmetry="I", breaking="none", neglect=x).render().split())
+        for x in ((), "EWP")
+    )
+    assert "penguins are tied" in tied and "penguins are neglected" not in tied
+    assert "penguins are neglected" in neglected
+
+
+def test_a_mixing_angle_is_the_same_as_a_parameter_and_as_an_observable():
+    model = Path(__file__).parents[2] / "examples" / "models" / "jpsi_to_vp.toml"
+    options = {"model": model, "breaking": "none", "observable": "theta", "seed": 7}
+    fit = fs.fit_amplitudes("J/psi -> rho0 eta", symmetry="SU3", **options)
+    asked = next(x for x in fit.predictions if x.quantity == "theta")
+    assert (asked.low, asked.high) == pytest.approx(
+        (fit.parameters["theta"].low, fit.parameters["theta"].high)
+    )
+
+
+def test_a_rate_under_its_limit_is_not_left_open_because_others_are():
+    fit = data_of(fs.fit_amplitudes("B+ -> Lambdabar p", symmetry="V", breaking="none"))
+    found = next(x for x in fit["ranges"] if x["quantity"] == "B(Bs0 -> pbar p)")
+    assert 0 < found["high"] < found["high95"] < 2 * found["limit"]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_amplitude_that_may_vanish_may_have_any_phase(seed):
+    fit = fs.fit_amplitudes("B0 -> D- pi+", symmetry="SU3", breaking="none", seed=seed)
+    found = next(x for x in fit.amplitudes if x.name == "SE")
+    assert found.modulus.low95 == 0 < found.modulus.low
+    assert (
+        found.phase.high95 - found.phase.low95 == pytest.approx(360)
+        and found.phase.high - found.phase.low < 300
+    )

@@ -163,7 +163,7 @@ def predict(
     fragment: Fragment = False,
 ) -> None:
     """Predict a decay or a ratio from all others, with a tested error, and set it beside its measurement."""
-    from flavorsum.reports.prediction.document import refusals
+    from flavorsum.reports.prediction.document import lost_in_csv, refusals
 
     require_known_ending(format, output)
     format = _format(format, output, PREDICTION_FORMATS)
@@ -181,6 +181,8 @@ def predict(
     }
     keywords = theory.keywords() | measured.keywords() | own
     result = _report(flavorsum.predict, keywords, plot, format, output, fragment=fragment)
+    for line in lost_in_csv(result._findings.answers) if format == "csv" else ():
+        typer.echo(line, err=True)
     if result.refused:
         raise FlavorsumError("\n".join(refusals(result._findings)))
 

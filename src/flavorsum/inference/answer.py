@@ -315,9 +315,19 @@ class Answer:
         measured = self.known.value
         if not interval or interval.centre is None or measured is None or not self.known.is_measured:
             return None
+        if self.is_between_solutions:
+            return None
         return interval.distance(
             Interval.normal(measured, self.known.error), self.target.is_rate, is_measured=True
         )
+
+    @property
+    def is_between_solutions(self) -> bool:
+        """Return whether its measurement lies in a gap, so that the distance of the two is not known."""
+        known = self.known
+        if not self.interval or known.value is None or not known.is_measured:
+            return False
+        return self.interval.has_in_gap(known.value, known.error)
 
     @property
     def misses_measurement(self) -> bool:

@@ -11,6 +11,7 @@ from flavorsum.exact.rows import Array
 
 NINETY_FIVE = 1.96  # standard deviations
 AT_BOUND = 0.05  # of an interval's length. A best value this near to its bound is as good as there
+LOPSIDED = 5.0  # the end of 95% over that of 68%, which for a parabola is 1.96
 QUANTILES = tuple(step / 2 for step in range(-8, 9))  # in standard deviations
 Piece = tuple[float, float]
 
@@ -35,6 +36,18 @@ class Probe(NamedTuple):
         times = 2 if is_axial else 1
         on_circle = sympy.exp(sympy.I * times * angle, evaluate=False)
         return Probe(sympy.arg(on_circle, evaluate=False) / times, -math.pi, math.pi, is_angle=True)
+
+    @property
+    def moduli(self) -> list["Probe"]:
+        """Return, if it is the phase of a number, the sizes whose vanishing leaves that phase free."""
+        import sympy
+
+        if not isinstance(self.expression, sympy.arg) or isinstance(self.expression.args[0], sympy.exp):
+            return []
+        (number,) = self.expression.args
+        is_quotient = any(x.is_Pow and x.exp.is_negative for x in sympy.Mul.make_args(number))
+        numbers = [number, sympy.Pow(number, -1, evaluate=False)] if is_quotient else [number]
+        return [Probe(sympy.Abs(x, evaluate=False), 0.0) for x in numbers]
 
     @property
     def is_bounded(self) -> bool:
@@ -142,8 +155,7 @@ class Interval(NamedTuple):
             )
         centre = self.centre
         assert centre is not None
-        low, high = (self.low, self.high) if is_rate else self.piece_at(centre)
-        ends = np.array([self.low95, low, centre, high, self.high95])
+        ends = np.array([self.low95, self.low, centre, self.high, self.high95])
         sigmas = np.array([-NINETY_FIVE, -1, 0, 1, NINETY_FIVE])
         if is_rate:
             values, ends = np.sqrt(np.maximum(values, 0)), np.sqrt(ends.clip(0))
@@ -152,6 +164,23 @@ class Interval(NamedTuple):
         least = np.interp(0, ends[:2], sigmas[:2]) if is_rate and not ends[0] else -np.inf
         capped: Array = np.maximum(found, 0 if is_rate and not ends[1] else least)
         return capped
+
+    def has_in_gap(self, value: float, error: float) -> bool:
+        """Return whether a measurement may lie between two solutions, where the ends say nothing of χ².
+
+        The 95% interval has no gaps. It shows a further solution by ending far beyond that of 68%.
+        """
+        if (
+            self.value is None
+            or self.quantiles
+            or any(low - error <= value <= high + error for low, high in self.pieces)
+        ):
+            return False
+        if self.low < value < self.high:
+            return True
+        inner, outer = (self.high, self.high95) if value > self.value else (self.low, self.low95)
+        near, own, far = (abs(x - self.value) for x in (inner, value, outer))
+        return far > LOPSIDED * near and NINETY_FIVE * (near + error) < own < far - error
 
     def distance(self, other: "Interval", is_rate: bool = False, is_measured: bool = False) -> float | None:
         """Return how many standard deviations it is from another, or None unless both have a centre.

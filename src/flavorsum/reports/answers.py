@@ -247,7 +247,7 @@ def unsure_sentence(intervals: Iterable[Interval | None]) -> Iterator[str]:
     if any(x and x.is_unsure for x in intervals):
         yield (
             f"The search could not confirm every end of the intervals marked {UNSURE}, so they may be too "
-            "narrow. It searches longer with --starts 1000, or if `predict` is asked for one alone."
+            "narrow. It searches longer with --starts 1000, and longer still with more."
         )
 
 

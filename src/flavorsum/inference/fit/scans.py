@@ -108,6 +108,8 @@ COARSE_DEGREES = 5  # degrees between the nodes that have random starts
 STARTS_AT_ANGLE = 6
 LISTED_WITHIN = 9.0  # in χ²
 SINGULAR = 1  # degree. At 0° and 180° the two weak phases are one, and the amplitudes run away
+MOST_ZOOMS = 5
+RESOLVED = 0.25  # the rise of χ² from the lowest node to the next
 TENTHS = np.arange(1, 10) / 10
 
 
@@ -152,11 +154,13 @@ class AngleScan:
         self.solutions = self._solutions() if np.ptp(self.chi2) >= 1 else []
 
     def _solutions(self) -> list[AngleSolution]:
-        valleys = [x for x in _valleys(self.chi2) if self.chi2[x[0]] < self.chi2.min() + LISTED_WITHIN]
-        is_above = self.chi2 > self.chi2.min() + 1
-        steps = set(np.flatnonzero(is_above[1:] != is_above[:-1]).tolist())
-        steps |= {x for first, last in valleys if first == last for x in (first - 1, first) if 0 <= x < 180}
-        self._scan.refine(_nodes(np.add.outer(sorted(steps), TENTHS).ravel()))
+        bottoms = {x: self._bottom(x[0]) if x[0] == x[1] else self.chi2[x[0]] for x in _valleys(self.chi2)}
+        least = min(bottoms.values())
+        valleys = [x for x, bottom in bottoms.items() if bottom < least + LISTED_WITHIN]
+        is_above = self.chi2 > least + 1
+        steps = np.flatnonzero(is_above[1:] != is_above[:-1])
+        if len(steps):
+            self._scan.refine(_nodes(np.add.outer(steps, TENTHS).ravel()))
         radians, chi2 = self._scan.curve()
         degrees = np.degrees(radians).round(6)
         level = chi2.min() + 1
@@ -170,25 +174,42 @@ class AngleScan:
             found.append(AngleSolution(float(degrees[place]), float(chi2[place]), *ends))
         return _wrapped(found)
 
+    def _bottom(self, degree: int) -> float:
+        """Return the least χ² near a node, from ever finer ones. Precise data make a valley very narrow."""
+        centre = float(degree)
+        least = float(self.chi2[degree])
+        for step in 0.1 ** np.arange(MOST_ZOOMS):
+            nodes = centre + step * np.append(-TENTHS, TENTHS)
+            nodes = nodes[(nodes > 0) & (nodes < 180)]
+            chi2 = self._scan.refine(_nodes(nodes))
+            if chi2.min() < least:
+                centre, least = nodes[chi2.argmin()], float(chi2.min())
+            is_beside = abs(nodes - centre) < 0.15 * step
+            rise = chi2[is_beside].max() - least
+            if rise < RESOLVED or least - rise > self.chi2.min() + LISTED_WITHIN:
+                break
+        return least
+
 
 def _wrapped(solutions: list[AngleSolution]) -> list[AngleSolution]:
     """Return the solutions without those at an end of the scan, beyond which the other end goes on."""
     inner = [x for x in solutions if SINGULAR < x.value < 180 - SINGULAR]
-    at_ends = [x for x in solutions if x not in inner]
-    for end in at_ends:
-        inner = _joined(inner, end)
-    return inner
 
+    def is_listed(x: AngleSolution) -> bool:
+        goes_on = any(other.high == 180 if x.value < 90 else other.low == 0 for other in inner)
+        return x in inner or (x.low is not None and not goes_on)
 
-def _joined(inner: list[AngleSolution], end: AngleSolution) -> list[AngleSolution]:
-    """Return the solutions with one more, which extends that at the other end if they touch."""
-    if end.low is None or end.high is None:
-        return inner
-    if inner and end.value < 90 and inner[-1].high == 180:
-        return [*inner[:-1], inner[-1]._replace(high=180 + end.high)]
-    if inner and end.value > 90 and inner[0].low == 0:
-        return [inner[0]._replace(low=end.low - 180), *inner[1:]]
-    return sorted([*inner, end], key=lambda x: x.value)
+    onwards = next((x.high for x in solutions if x.low == 0 and x.high != 180), None)
+    backwards = next((x.low for x in solutions if x.high == 180 and x.low != 0), None)
+    listed = list(filter(is_listed, solutions))
+    if onwards is None or backwards is None:
+        return listed
+    return [
+        x._replace(
+            low=backwards - 180 if x.low == 0 else x.low, high=180 + onwards if x.high == 180 else x.high
+        )
+        for x in listed
+    ]
 
 
 def _nodes(degrees: Array) -> Array:

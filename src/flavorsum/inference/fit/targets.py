@@ -90,7 +90,7 @@ def of_observables(setting: Setting) -> Iterator[Target]:
         if isinstance(found, Reason):
             yield Target(formula.text, formula=formula, obstacle=found)
         else:
-            yield Target(formula.text, formula=formula, probe=probe_of_formula(formula, found))
+            yield Target(formula.text, formula=formula, probe=probe_of_formula(formula, found, setting))
 
 
 def quantities_behind(wanted: Iterable[Target]) -> Iterator[Observed]:
@@ -102,10 +102,11 @@ def quantities_behind(wanted: Iterable[Target]) -> Iterator[Observed]:
                 yield target.quantity._replace(kind=ALPHA)
 
 
-def probe_of_formula(formula: Formula, expression: Expression) -> Probe:
+def probe_of_formula(formula: Formula, expression: Expression, setting: Setting) -> Probe:
     """Return a formula's expression, with the bounds of its kind if it is a single quantity."""
     if formula.wraps:
-        return Probe.of_angle(expression)
+        # Half a turn of a mixing angle changes only the signs of its two states.
+        return Probe.of_angle(expression, is_axial=str(expression) in setting.model.angles)
     if isinstance(formula.expression, sympy.Abs) and formula.amplitudes:
         return Probe(expression, 0.0)
     kind = formula.single.kind if formula.single else None
@@ -227,7 +228,7 @@ def probe_of(
     symbols = {}
     for symbol, quantity in formula.quantities.items():
         likelihood, symbols[symbol] = _symbol(likelihood, settings, quantity)
-    return likelihood, probe_of_formula(typed, substituted(formula.expression, symbols))
+    return likelihood, probe_of_formula(typed, substituted(formula.expression, symbols), settings[0])
 
 
 def _symbol(

@@ -32,6 +32,7 @@ ROUNDS = 6
 STEPS = 60
 NEW_PIECES = 6  # of one interval in one round
 MARGIN = 0.03  # a value counts as outside an interval if it is so by this part of the interval's length
+VANISHING = 2e-3  # of a modulus at the best point
 MOST_SEEDS = 24
 KICKS = 0.1, 0.4  # the least and the greatest, in random starts
 FEW_SCOUTS = 3  # for one end, or more where they are cheap. They show whether searches stop short
@@ -127,6 +128,7 @@ class Profiles:
                 self._run(tasks, excess, keeps_gaps)
             elif done:
                 break
+        self._open_free_phases(excess, keeps_gaps)
         for row in rows:
             if len(values := self._outside(row, excess)[1]):
                 # There are too many solutions to follow each, so no gap between them is claimed.
@@ -135,6 +137,26 @@ class Profiles:
         self._unsure.update(row for row, _ in self._unfinished)
         self._open_doubtful_ends(keeps_gaps)
         self._were_short += chain(*self._shortfalls(keeps_gaps).values())
+
+    def _open_free_phases(self, excess: float, keeps_gaps: bool) -> None:
+        """Extend to the whole circle each phase of a number that may vanish. No search could walk around that."""
+        phases = (
+            row for row, probe in enumerate(self._probes) if probe.is_angle and not self._is_at_bound(row, 1)
+        )
+        owners = [(row, modulus) for row in phases for modulus in self._probes[row].moduli]
+        if not owners:
+            return
+        climber = Climber(self._objective, [x for _, x in owners], self._least, self._pool.coordinates[0])
+        allowed = self._pool.coordinates[self._are_allowed(excess)]
+        sizes = np.nan_to_num(self._objective.values(climber.expressions, allowed), nan=np.inf)
+        starts = allowed[sizes.argmin(axis=1)]
+        tasks = Tasks(starts, np.arange(len(owners)), np.full(len(owners), -1), np.zeros_like(starts))
+        least = climber.reach(tasks, excess, STEPS).values
+        for (row, _), size, usual in zip(owners, least, sizes[:, 0], strict=True):
+            if size <= VANISHING * usual:
+                self._include(
+                    row, [(self._best[row] - 1.001 * math.pi, self._best[row] + 1.001 * math.pi)], keeps_gaps
+                )
 
     def _open_doubtful_ends(self, keeps_gaps: bool) -> None:
         """Note where the search may have stopped short, and extend a flat probe to its bound there."""

@@ -22,7 +22,7 @@ AnyScan = AngleScan | ParameterScan
 
 def _solution_text(solution: AngleSolution) -> str:
     ends = "" if solution.low is None else f" ({solution.low:.1f}° to {solution.high:.1f}°)"
-    return f"{solution.value:.1f}°{ends}"
+    return f"{solution.value:.1f}°{ends}".replace("-", "−")
 
 
 def scan_sentences(scan: AnyScan) -> Iterator[str]:

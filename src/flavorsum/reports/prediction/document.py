@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from flavorsum.amplitudes.basis import ties_penguins
 from flavorsum.amplitudes.custom.table_check import ModelDoubts
 from flavorsum.core.reasons import Obstacle
 from flavorsum.core.system import SU3, SYMMETRIES
@@ -10,6 +11,7 @@ from flavorsum.dataset.rows import RowAccount
 from flavorsum.errors import quoted
 from flavorsum.formats.document import Document, Inline, counted, heading, paragraph
 from flavorsum.formats.figures import needs_power, range_in_units_of, rounded, with_errors, with_two_digits
+from flavorsum.hadrons.operators import ELECTROWEAK_PENGUINS
 from flavorsum.hadrons.quark_flow import PHOTON
 from flavorsum.inference.answer import (
     Answer,
@@ -48,6 +50,7 @@ from flavorsum.reports.system import legend_of
 
 COLUMNS = ("Quantity", "Asked as", "Expected (68%)", "95%", "Allowed range", "Measured", "Apart")
 MOST_REFUSALS = 10
+FITS = Method.RANDOM_BREAKING, Method.SYMMETRY_LIMIT, Method.MODEL, Method.COMBINED
 AS_FACTOR = 1.4  # from this factor on, the error of a distribution is printed as one
 ON_NATURAL_SIZES = "Such a number rests on natural sizes, and not on the symmetry alone."
 _PARTS = {
@@ -118,9 +121,12 @@ def _short_assumptions(answer: Answer) -> Iterator[str]:
         yield "a rate scales with its phase space, without any resonance"
     if len(system.final) > 2 and any(PHOTON in x.names for x in system.final):
         yield "no photon is bremsstrahlung"
-    clauses = (
-        system.hamiltonian.description.split(". ")[1:] if answer.method is not Method.STATISTICAL else []
-    )
+    description = system.hamiltonian.description
+    if answer.method in FITS and ties_penguins(system):
+        description = description.replace(ELECTROWEAK_PENGUINS, "Electroweak penguins are tied to the tree.")
+    elif answer.method in FITS and system.symmetry == "U":
+        description = description.replace(ELECTROWEAK_PENGUINS, "The amplitudes absorb electroweak penguins.")
+    clauses = description.split(". ")[1:] if answer.method is not Method.STATISTICAL else []
     yield from (
         x[0].lower() + x[1:].rstrip(".") for x in clauses if not x.startswith("CKM factors are shown")
     )
@@ -314,6 +320,11 @@ def notes(answers: Sequence[Answer], before: int | None) -> list[str]:
         for x in answers
         if x.misses_measurement and x.sigma is None
     ]
+    if between := [x.target.name for x in answers if x.is_between_solutions]:
+        found.append(
+            "No distance is given where the measurement lies between two solutions. The χ² of fit-amplitudes "
+            f"with and without it says how far it is: {some(between)}."
+        )
     if repeated := _repeated(answers):
         found.append(
             "Each answer is as if it were asked alone, without what is measured of all that was asked. So "
@@ -366,3 +377,12 @@ def prediction_document(found: Answered, account: RowAccount, before: int | None
 def not_predicted_text(answer: Answer) -> str:
     """Return why a quantity has no number, and which measurements would give it one."""
     return f"{reason_text(answer)}. {_advice(answer)}".removesuffix(". ")
+
+
+def lost_in_csv(answers: Sequence[Answer]) -> Iterator[str]:
+    """Yield a warning on each thing about some intervals that a CSV has no column for."""
+    intervals = {x.target.name: x.interval for x in answers if x.interval}
+    if unsure := [name for name, x in intervals.items() if x.is_unsure]:
+        yield f"Warning: these intervals are not confirmed, and may be too narrow: {some(unsure)}."
+    if broken := [name for name, x in intervals.items() if len(x.pieces) > 1]:
+        yield f"Warning: these intervals have gaps, which the CSV does not show: {some(broken)}."
