@@ -198,9 +198,13 @@ def test_a_mixing_angle_is_the_same_as_a_parameter_and_as_an_observable():
     )
 
 
-def test_a_rate_under_its_limit_is_not_left_open_because_others_are():
-    fit = data_of(fs.fit_amplitudes("B+ -> Lambdabar p", symmetry="V", breaking="none"))
-    found = next(x for x in fit["ranges"] if x["quantity"] == "B(Bs0 -> pbar p)")
+@pytest.mark.parametrize(
+    ("process", "quantity"),
+    [("B+ -> Lambdabar p", "B(Bs0 -> pbar p)"), ("B+ -> D0 K*+", "B(B+ -> Ds+ omega)")],
+)
+def test_a_rate_under_its_limit_is_not_left_open(process, quantity):
+    fit = data_of(fs.fit_amplitudes(process, symmetry="V", breaking="none", seed=1))
+    found = next(x for x in fit["ranges"] if x["quantity"] == quantity)
     assert 0 < found["high"] < found["high95"] < 2 * found["limit"]
 
 

@@ -29,7 +29,7 @@ from flavorsum.inference.search.objective import Objective
 
 PRECISION = 0.002  # a step that moves an end by less than this part of its distance is slow
 SLACK = 0.05  # a point may exceed the level by this part of Δχ², as its value is corrected for that
-FAR = 1e4  # a quantity that is flat or has no bound, and that grows by this factor has no end
+FAR = 1e4  # a quantity that has no bound and grows by this factor has no end
 RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
 FURTHER = 3.0
 NUDGE = 1e-6
@@ -196,7 +196,7 @@ class Climber:
             is_at_top = tops[moving] - best.values[moving] <= PRECISION * np.minimum(distance, 1.0)
             is_flat = self._are_flat[tasks.which[moving]]
             has_run_away = np.linalg.norm(here.coordinates, axis=1) > farthest[moving]
-            is_at_top |= (distance > far[moving]) & (is_flat | np.isinf(tops[moving]))
+            is_at_top |= (distance > far[moving]) & np.isinf(tops[moving])
             is_at_top |= has_run_away & is_flat & (distance > abs(first[moving]))
             best.values[moving[is_at_top]] = tops[moving[is_at_top]]
             has_ended = is_at_top | (quiet > 1) | (damping >= MOST_DAMPING)

@@ -139,7 +139,7 @@ class Profiles:
         self._were_short += chain(*self._shortfalls(keeps_gaps).values())
 
     def _open_free_phases(self, excess: float, keeps_gaps: bool) -> None:
-        """Extend to the whole circle each phase of a number that may vanish. No search could walk around that."""
+        """Extend to the whole circle each phase of a number that may vanish, which a search may miss."""
         phases = (
             row for row, probe in enumerate(self._probes) if probe.is_angle and not self._is_at_bound(row, 1)
         )
