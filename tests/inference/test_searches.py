@@ -76,7 +76,7 @@ def test_the_curvature_of_rates_is_that_of_finite_differences(process):
     plain = [x for x in likelihood.terms if x.expression.is_Symbol]
     own = objective.Objective(replace(likelihood, terms=tuple(plain)))
     here = own.random_coordinates(np.random.default_rng(0), 2)
-    place = descent.place_of(own, here, own.points(here))
+    place = descent.position_of(own, here, own.points(here))
     count = len(own.likelihood.models[0].amplitude_parameters)
     for point, residuals, known in zip(here, place.residuals, place.known, strict=True):
         up, down = (own(point + x * np.eye(own.size)).jacobian for x in (1e-4, -1e-4))

@@ -15,13 +15,13 @@ from flavorsum.core.cores import in_threads
 from flavorsum.exact.rows import Array
 from flavorsum.inference.interval import Probe
 from flavorsum.inference.search.descent import (
-    Place,
+    Position,
     after_step,
     dot,
     eased,
     learn_curvature,
     onto_walls,
-    place_of,
+    position_of,
 )
 from flavorsum.inference.search.equations import MOST_DAMPING
 from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
@@ -59,7 +59,7 @@ class Reached(NamedTuple):
 
 
 @dataclass
-class _Place(Place):
+class _Position(Position):
     """Where some tasks stand. `height` is the sign times the quantity, and `ascent` its gradient.
 
     `multiplier` is that of the last step, and the curvature is that of χ²/2 − t f.
@@ -79,8 +79,8 @@ class _Step(NamedTuple):
     expected: Array
 
 
-def _gain(here: _Place, there: _Place, multiplier: Array) -> Array:
-    """Return the fall of χ² − 2 t f from one place to another."""
+def _gain(here: _Position, there: _Position, multiplier: Array) -> Array:
+    """Return the fall of χ² − 2 t f from one position to another."""
     gain: Array = here.chi2 - there.chi2 + 2 * multiplier * (there.height - here.height)
     return gain
 
@@ -107,20 +107,20 @@ class Climber:
         return Reached(*map(np.concatenate, zip(*found, strict=True)))
 
     @np.errstate(all="ignore")  # a step may go astray, and is then refused
-    def _place(self, coordinates: Array, which: Array, signs: Array, multiplier: Array) -> _Place:
+    def _position(self, coordinates: Array, which: Array, signs: Array, multiplier: Array) -> _Position:
         points = self._objective.points(coordinates)
         (values,), (slopes,), add_curvature = self.expressions.each(points, which)
-        place = place_of(
+        position = position_of(
             self._objective, coordinates, points, partial(add_curvature, -(multiplier * signs)[None])
         )
         ascent = signs[:, None] * self._objective.scaled(slopes)
         is_sound = np.isfinite(values + ascent.sum(axis=1))
         ascent[~is_sound] = 0.0
-        place.chi2[~is_sound] = np.inf
-        if place.chi2.min() < self._least - tolerance_at(self._least):
-            raise BetterMinimum(coordinates[place.chi2 == place.chi2.min()])
-        return _Place(
-            **vars(place), height=np.nan_to_num(signs * values), ascent=ascent, multiplier=multiplier
+        position.chi2[~is_sound] = np.inf
+        if position.chi2.min() < self._least - tolerance_at(self._least):
+            raise BetterMinimum(coordinates[position.chi2 == position.chi2.min()])
+        return _Position(
+            **vars(position), height=np.nan_to_num(signs * values), ascent=ascent, multiplier=multiplier
         )
 
     def _heights(self, tasks: Tasks, shifts: Array | float) -> Array:
@@ -140,7 +140,7 @@ class Climber:
         tops: Array = np.where(self._are_angles[tasks.which], first + np.pi, bounds)
         return tops
 
-    def _step(self, here: _Place, damping: Array, level: float) -> _Step:
+    def _step(self, here: _Position, damping: Array, level: float) -> _Step:
         slope = here.gradient - here.multiplier[:, None] * here.ascent
         sides = np.stack([here.gradient, here.ascent], axis=2)
         solved, damping, dampings = here.solved(self._objective, slope, damping, sides)
@@ -152,10 +152,10 @@ class Climber:
         expected = dot(step, dampings * step - here.gradient + multiplier[:, None] * here.ascent)
         return _Step(step, multiplier, damping, expected)
 
-    def _moved(self, here: _Place, step: _Step, which: Array, signs: Array) -> _Place:
-        """Return the place after a step."""
+    def _moved(self, here: _Position, step: _Step, which: Array, signs: Array) -> _Position:
+        """Return the position after a step."""
         end = after_step(self._objective, here.coordinates, here.residuals, here.jacobian, step.step)
-        there = self._place(end, which, signs, step.multiplier.copy())
+        there = self._position(end, which, signs, step.multiplier.copy())
         there.height = self._continued(here.height, there.height, which)
         return there
 
@@ -165,7 +165,7 @@ class Climber:
         # A quantity at its bound is stationary, and must be nudged off it.
         noise = np.random.default_rng(0).normal(size=tasks.coordinates.shape)
         starts = onto_walls(self._objective, tasks.coordinates + tasks.kicks + NUDGE * noise)
-        here = self._place(starts, tasks.which, tasks.signs, np.zeros(len(starts)))
+        here = self._position(starts, tasks.which, tasks.signs, np.zeros(len(starts)))
         first = self._heights(tasks, 0.0)
         here.height = self._continued(first, here.height, tasks.which)
         tops = self._tops(first, tasks)
@@ -208,7 +208,9 @@ class Climber:
                 here = here.chosen(~has_ended)
         return best._replace(values=tasks.signs * best.values)
 
-    def _record(self, best: Reached, moving: Array, here: _Place, multiplier: Array, excess: float) -> None:
+    def _record(
+        self, best: Reached, moving: Array, here: _Position, multiplier: Array, excess: float
+    ) -> None:
         """Keep the points that are within the level and farther than any before."""
         above = here.chi2 - self._least - excess
         height = here.height - np.maximum(above, 0.0) / np.maximum(2 * multiplier, 1e-300)

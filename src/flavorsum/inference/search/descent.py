@@ -48,7 +48,7 @@ class Damped(NamedTuple):
 
 
 @dataclass
-class Place:
+class Position:
     """Where some searches stand. `gradient` is half that of χ².
 
     The curvature that Gauss and Newton neglect is `known` + `learned`. The latter is empty if it is needless.
@@ -98,7 +98,7 @@ def eased(damping: Array, quality: Array, is_worse: Array) -> Array:
 
 
 @np.errstate(all="ignore")  # the shrinking factor is at most 1 in any case
-def learn_curvature(here: Place, there: Place, bend: Array | float, chosen: Array) -> None:
+def learn_curvature(here: Position, there: Position, bend: Array | float, chosen: Array) -> None:
     """Update the curvature that is not known, from a step at the chosen points, for both of its ends.
 
     `bend` is the change of any further gradient that is subtracted from that of χ²/2. This is the secant
@@ -181,20 +181,20 @@ def descended(objective: Objective, starts: Array, steps: int = 300, tolerance: 
     return first.joined(*others)
 
 
-def place_of(objective: Objective, coordinates: Array, points: Points, *further: Bend) -> Place:
-    """Return the place of some points, with the curvature of χ²/2 and of any `further` function."""
+def position_of(objective: Objective, coordinates: Array, points: Points, *further: Bend) -> Position:
+    """Return the position of some points, with the curvature of χ²/2 and of any `further` function."""
     linear = objective.linear(points)
     gradient = (linear.residuals[:, None, :] @ linear.jacobian)[:, 0] + objective.stiffness**2 * coordinates
     known = objective.curvature(points, linear.add_curvature, *further)
     count = objective.named if objective.has_unknown_curvature else 0
     learned = np.zeros((len(coordinates), count, count))
-    return Place(coordinates, linear.chi2, gradient, linear.residuals, linear.jacobian, known, learned)
+    return Position(coordinates, linear.chi2, gradient, linear.residuals, linear.jacobian, known, learned)
 
 
 @np.errstate(all="ignore")  # a step may go astray, and is then refused
 def _descended(objective: Objective, starts: Array, steps: int, tolerance: float) -> Ends:
     starts = onto_walls(objective, starts)
-    here = place_of(objective, starts, objective.points(starts))
+    here = position_of(objective, starts, objective.points(starts))
     ends = Ends(here.chi2.copy(), here.coordinates.copy())
     moving: Array = np.arange(len(starts))
     damping = np.clip(0.1 * here.chi2, 1e-3, 1e9)
@@ -204,7 +204,7 @@ def _descended(objective: Objective, starts: Array, steps: int, tolerance: float
         step = -solved[:, :, 0]
         expected = dot(step, dampings * step - here.gradient)
         end = after_step(objective, here.coordinates, here.residuals, here.jacobian, step)
-        trial = place_of(objective, end, objective.points(end))
+        trial = position_of(objective, end, objective.points(end))
         gain = here.chi2 - trial.chi2
         is_worse = ~(gain > 0)
         learn_curvature(here, trial, 0.0, abs(gain) < NEAR * here.chi2)

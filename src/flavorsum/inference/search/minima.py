@@ -120,36 +120,34 @@ class Search:
         `guesses` are further starts, as points of the likelihood.
         """
         self._progress("fitting from random starts", 0, starts or STARTS)
-        self.quick, ends = first_ends(self.objective.likelihood, starts or STARTS, self._seed)
+        quick, ends = first_ends(self.objective.likelihood, starts or STARTS, self._seed)
         if guesses is not None:
-            held = self.quick.likelihood.taken_from(self.objective.likelihood, guesses)
-            ends = ends.joined(descended(self.quick, self.quick.coordinates(held), 200, 1e-4))
+            held = quick.likelihood.taken_from(self.objective.likelihood, guesses)
+            ends = ends.joined(descended(quick, quick.coordinates(held), 200, 1e-4))
         if starts is None or starts >= FEW_STARTS:
-            ends = self._after_hops(ends, ends)
+            ends = self._after_hops(quick, ends, ends)
         for _ in range(0 if starts else MOST_ROUNDS - 1):
             if count_at_best(ends) > FEW_STARTS:
                 break
             self._progress("fitting from random starts", len(ends.chi2), len(ends.chi2) + STARTS)
-            new = _rough_ends(self.quick, self._rng, STARTS, 40)
-            ends = ends.joined(self._after_hops(new, ends.joined(new)))
-        return self._polished(ends, starts)
+            new = _rough_ends(quick, self._rng, STARTS, 40)
+            ends = ends.joined(self._after_hops(quick, new, ends.joined(new)))
+        return self._polished(quick, ends, starts)
 
-    def _after_hops(self, ends: Ends, known: Ends) -> Ends:
+    def _after_hops(self, quick: Objective, ends: Ends, known: Ends) -> Ends:
         """Return the ends after the better ones have tried minima nearby, unless many starts agree."""
         if count_at_best(known) >= max(2 * FEW_STARTS, 0.1 * len(known.chi2)):
             return ends
-        return hopped(self.quick, ends, self._rng, HOPS, 1e-4)
+        return hopped(quick, ends, self._rng, HOPS, 1e-4)
 
-    def _polished(self, ends: Ends, asked: int | None) -> Minima:
+    def _polished(self, quick: Objective, ends: Ends, asked: int | None) -> Minima:
         """Return the minima with every input free. Ends far above the best are followed once for each χ²."""
         ends = ends.in_order()
         levels = first_of_each_level(ends.chi2)
         near = np.flatnonzero(ends.chi2 < 1.1 * ends.chi2[0] + NEAR_BEST)[:MOST_POLISHED]
         chosen = np.union1d(near, levels[:10])
-        rough = self.quick.physical(descended(self.quick, ends.coordinates[chosen], 1500, 1e-6).coordinates)
-        starts = self.objective.coordinates(
-            self.objective.likelihood.taken_from(self.quick.likelihood, rough)
-        )
+        rough = quick.physical(descended(quick, ends.coordinates[chosen], 1500, 1e-6).coordinates)
+        starts = self.objective.coordinates(self.objective.likelihood.taken_from(quick.likelihood, rough))
         polished = descended(self.objective, starts, 400, 1e-6)
         reached = ends.chi2.copy()
         reached[chosen] = polished.chi2
