@@ -28,6 +28,7 @@ from flavorsum.inference.search.minima import BetterMinimum, tolerance_at
 from flavorsum.inference.search.objective import Objective
 
 PRECISION = 0.002  # a step that moves an end by less than this part of its distance is slow
+ROUGHLY = 0.03  # or by less than this part, where it need not be precise
 SLACK = 0.05  # a point may exceed the level by this part of Δχ², as its value is corrected for that
 FAR = 1e4  # a quantity that has no bound and grows by this factor has no end
 RUNAWAY = 30.0  # nor has a flat one that doubles while the coordinates grow by this factor
@@ -40,13 +41,15 @@ class Tasks(NamedTuple):
     """A stack of searches for the ends of intervals.
 
     From each of the `coordinates`, the probe `which` is pushed up or down, as its `sign` says. The search
-    begins one of the `kicks` away.
+    begins one of the `kicks` away. It need not be precise within one of the `margins` of a `known` height.
     """
 
     coordinates: Array
     which: Array
     signs: Array
     kicks: Array
+    known: Array
+    margins: Array
 
 
 class Reached(NamedTuple):
@@ -192,6 +195,8 @@ class Climber:
             is_level = (abs(here.chi2 - level) < SLACK * excess) | (step.multiplier == 0)
             is_slow = is_level & (step.expected < PRECISION * excess)
             quiet = np.where(is_slow, quiet + 1 + (step.damping < 1), 0)
+            has_met = abs(best.values - tasks.known)[moving] < tasks.margins[moving]
+            quiet[has_met & (step.expected < ROUGHLY * excess)] += 2
             distance = best.values[moving] - first[moving]
             is_at_top = tops[moving] - best.values[moving] <= PRECISION * np.minimum(distance, 1.0)
             is_flat = self._are_flat[tasks.which[moving]]

@@ -150,7 +150,8 @@ class Profiles:
         allowed = self._pool.coordinates[self._are_allowed(excess)]
         sizes = np.nan_to_num(self._objective.values(climber.expressions, allowed), nan=np.inf)
         starts = allowed[sizes.argmin(axis=1)]
-        tasks = Tasks(starts, np.arange(len(owners)), np.full(len(owners), -1), np.zeros_like(starts))
+        nothing = np.zeros(len(owners))
+        tasks = Tasks(starts, np.arange(len(owners)), nothing.astype(int) - 1, 0 * starts, nothing, nothing)
         least = climber.reach(tasks, excess, STEPS).values
         for (row, _), size, usual in zip(owners, least, sizes[:, 0], strict=True):
             if size <= VANISHING * usual:
@@ -305,9 +306,10 @@ class Profiles:
             [x.sign * _end(self._pieces[x.row], x.sign) if x.is_scout else -np.inf for x in tasks]
         )
         margins = np.array([self._margin(row) for row in range(len(self._probes))])[rows]
-        reached = self._climber.reach(
-            Tasks(self._pool.coordinates[points], rows, signs, kicks), excess, STEPS
-        )
+        # In a large fit a scout is dropped once it has met an earlier search, which leaves time for more.
+        near = margins * (self._budget < 4 * len(self._sides))
+        stack = Tasks(self._pool.coordinates[points], rows, signs, kicks, known, near)
+        reached = self._climber.reach(stack, excess, STEPS)
         self._sent += int(are_scouts.sum())
         self._unfinished = {}
         heights = signs * reached.values
